@@ -1,0 +1,3 @@
+from fogward.cli import main
+
+main()

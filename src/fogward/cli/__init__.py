@@ -1,0 +1,61 @@
+"""The `fogward` command. A command imports what it needs when it runs, so `--help` is quick."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from fogward import __version__
+from fogward.cli import generate, solve
+from fogward.cli.console import note, show_warning
+from fogward.errors import InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    solve.solve,
+    generate.generate,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fogward {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _fogward(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Decide whose monitoring task runs on which fog server, sickest first.
+
+    Not a certified medical device.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        try:
+            app(arguments, prog_name="fogward")
+        except InputError as error:
+            note(f"error: {error}")
+            sys.exit(2)
+        except BrokenPipeError:
+            # The reader has left, as `head` does. Python would complain again on its last flush.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
+        except OSError as error:
+            note(f"error: {error}")
+            sys.exit(1)

@@ -1,0 +1,27 @@
+"""The error and the warning that fogward addresses to its user."""
+
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """Bad input. Its text is one line: the file, the place in it, and the cause."""
+
+    def __init__(
+        self, cause: str, *, file: Path | str | None = None, place: str | None = None
+    ) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.file = file
+        self.place = place
+
+    def __str__(self) -> str:
+        return printable(": ".join(str(p) for p in (self.file, self.place, self.cause) if p))
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but may not be what was meant."""
+
+
+def printable(text: str) -> str:
+    """Escape line breaks and control codes, so that a user's text cannot drive the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

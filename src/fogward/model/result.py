@@ -1,0 +1,132 @@
+"""What `solve` returns: an evaluated plan, and what the solver has proved about it."""
+
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fogward.errors import printable
+from fogward.model.evaluation import Evaluation
+from fogward.model.plan import all_local
+from fogward.model.types import Floats
+
+_LATE_PATIENTS_LISTED = 10
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    LATE = "late"
+    INFEASIBLE = "infeasible"
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What a solver can vouch for. The defaults claim nothing."""
+
+    upper_bound: float | None = None
+    someone_must_be_late: bool = False
+    best: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Evaluation):
+    solver: str
+    solve_seconds: float
+    handovers: int
+    interrupted: bool
+    utility_by_round: tuple[float, ...]
+    proof: Proof = field(repr=False)
+    prices: Floats | None = field(repr=False)
+    """The price on each patient behind the bound. The next slot starts from them."""
+
+    @property
+    def upper_bound(self) -> float | None:
+        """No plan with at most this late criticality has a higher utility."""
+        bound = self.proof.upper_bound
+        return None if bound is None else max(bound, self.utility)
+
+    @property
+    def proved(self) -> bool:
+        """Whether no plan ranks higher. A plan with late patients can be proved too."""
+        return self.proof.best
+
+    @property
+    def status(self) -> Status:
+        if self.is_late.any():
+            return Status.INFEASIBLE if self.proof.someone_must_be_late else Status.LATE
+        return Status.OPTIMAL if self.proved else Status.FEASIBLE
+
+    @cached_property
+    def gap(self) -> float | None:
+        """The most that this plan may miss, as a share of the attainable gain over all-local."""
+        if self.upper_bound is None:
+            return None
+        missed = self.upper_bound - self.utility
+        attainable = self.upper_bound - Evaluation(self.problem, all_local(self.problem)).utility
+        return missed / max(attainable, missed) if missed else 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in plain types, as `fogward solve --json` prints it."""
+        return {
+            "format": "fogward-result/1",
+            "solver": self.solver,
+            "status": self.status.value,
+            "proved": self.proved,
+            "utility": self.utility,
+            "profit": self.profit,
+            "patient_cost": self.patient_cost,
+            "late_criticality": self.late_criticality,
+            "upper_bound": self.upper_bound,
+            "gap": self.gap,
+            "solve_seconds": self.solve_seconds,
+            "interrupted": self.interrupted,
+            "handovers": self.handovers,
+            "utility_by_round": list(self.utility_by_round),
+            "late": self.late,
+            "assignment": self.assignment,
+            "outcomes": [asdict(outcome) for outcome in self.outcomes],
+        }
+
+    def summary(self) -> str:
+        """A few lines for a person: utility, gap, who is late and why."""
+        rows = {
+            "status": f"{self.status} ({self._verdict()})",
+            "solver": f"{self.solver}, {self.solve_seconds * 1000:,.1f} ms"
+            + ", interrupted" * self.interrupted,
+            "utility": f"{self.utility:,.2f} "
+            f"(profit {self.profit:,.2f}, patient cost {self.patient_cost:,.2f})",
+            "offloaded": f"{self.offloaded.sum():,} of {len(self.placement):,} patients",
+        }
+        if self.upper_bound is not None:
+            rows["bound"] = f"{self.upper_bound:,.2f} (gap {self.gap:.3%})"
+        if self.utility_by_round:
+            rows["rounds"] = " -> ".join(f"{utility:,.2f}" for utility in self.utility_by_round)
+        if self.handovers:
+            rows["handovers"] = f"{self.handovers:,}"
+        if self.late:
+            rows["late"] = (
+                f"{len(self.late):,}, with criticality {self.late_criticality:.4g} in all"
+            )
+        return "\n".join([*(f"{name:<10} {text}" for name, text in rows.items()), *self._who()])
+
+    def _verdict(self) -> str:
+        lateness = {
+            Status.INFEASIBLE: "someone must be late",
+            Status.LATE: "not proved unavoidable",
+        }.get(self.status, "nobody late")
+        return lateness + ", proved best" * self.proved
+
+    def _who(self) -> list[str]:
+        late = np.flatnonzero(self.is_late)
+        sickest_first = late[np.argsort(-self.problem.tasks.criticality[late], kind="stable")]
+        lines = [
+            f"  {printable(outcome.patient)}: {outcome.latency_ms:,.0f} ms against a deadline of "
+            f"{outcome.deadline_ms:,.0f} ms, {outcome.cause}"
+            for outcome in map(self.outcome, sickest_first[:_LATE_PATIENTS_LISTED])
+        ]
+        if unlisted := len(late) - len(lines):
+            lines.append(f"  and {unlisted:,} more")
+        return lines

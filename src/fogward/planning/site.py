@@ -1,0 +1,133 @@
+"""A site: the servers, prices and tasks that hold from slot to slot, and where everything is."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from fogward.model import generate
+from fogward.model.problem import GATEWAY_GHZ, SERVER_GHZ
+from fogward.model.settings import Settings
+from fogward.model.types import Count, Id, NonNegative, Number, Positive, Record
+from fogward.vitals.scoring import Scoring
+
+DEFAULT_HANDOVER_COST = 5.0
+
+
+class Position(Record):
+    """A latitude and longitude in degrees, or x and y in metres, or neither."""
+
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    x_m: Number | None = None
+    y_m: Number | None = None
+
+    @model_validator(mode="after")
+    def _is_one_whole_pair(self) -> Self:
+        given = {name for name in Position.model_fields if getattr(self, name) is not None}
+        if given not in (set(), {"latitude", "longitude"}, {"x_m", "y_m"}):
+            raise ValueError("a position is latitude and longitude, or x_m and y_m")
+        return self
+
+    @property
+    def in_degrees(self) -> bool:
+        return self.latitude is not None
+
+    @property
+    def point(self) -> tuple[float, float] | None:
+        """East, then north."""
+        east, north = (self.longitude, self.latitude) if self.in_degrees else (self.x_m, self.y_m)
+        return None if east is None or north is None else (east, north)
+
+
+class SiteServer(Position):
+    id: Id
+    cpu_ghz: Positive | None = None
+
+
+class SitePatient(Position):
+    """What is known of one patient. Entries with no id go, in order, to the patients not named."""
+
+    id: Id | None = None
+    cpu_ghz: Positive | None = None
+    data_mb: NonNegative | None = None
+    megacycles: NonNegative | None = None
+
+
+class Servers(Record):
+    count: Count | None = None
+    cpu_ghz: Positive = SERVER_GHZ
+    each: tuple[SiteServer, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_as_many_as_counted(self) -> Self:
+        _require_unique([server.id for server in self.each])
+        if self.each and self.count is not None and self.count > len(self.each):
+            raise ValueError(
+                f"{self.count} servers are asked for, but the site lists {len(self.each)}"
+            )
+        return self
+
+
+class Patients(Record):
+    """A pair is a range, from which each patient's value is drawn once."""
+
+    cpu_ghz: Positive = GATEWAY_GHZ
+    data_mb: tuple[NonNegative, NonNegative] = generate.DATA_MB
+    megacycles: tuple[NonNegative, NonNegative] = generate.MEGACYCLES
+    distance_m: tuple[Positive, Positive] = generate.DISTANCE_M
+    each: tuple[SitePatient, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _number_is_a_narrow_range(cls, data: object) -> object:
+        if not isinstance(data, dict):
+            return data
+        ranges = ("data_mb", "megacycles", "distance_m")
+        return data | {k: (data[k],) * 2 for k in ranges if isinstance(data.get(k), int | float)}
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        _require_unique([patient.id for patient in self.each if patient.id is not None])
+        for name in ("data_mb", "megacycles", "distance_m"):
+            low, high = getattr(self, name)
+            if low > high:
+                raise ValueError(f"{name} should be [low, high], got [{low:g}, {high:g}]")
+        return self
+
+
+class Site(Record):
+    """With nothing set, this is the paper's Table III."""
+
+    name: str = ""
+    seed: Count = 0
+    slot_s: Annotated[Number, Field(ge=0.001)] | None = None
+    range_m: Positive | None = None
+    handover_cost: NonNegative = DEFAULT_HANDOVER_COST
+    settings: Settings = Settings()
+    servers: Servers = Servers()
+    patients: Patients = Patients()
+    criticality: Scoring = Scoring()
+
+    @property
+    def has_positions(self) -> bool:
+        return any(entry.point for entry in (*self.servers.each, *self.patients.each))
+
+    @model_validator(mode="after")
+    def _positions_agree(self) -> Self:
+        entries = (*self.servers.each, *self.patients.each)
+        if len({entry.in_degrees for entry in entries if entry.point}) > 1:
+            raise ValueError("some positions are in degrees and some in metres; use one kind")
+        if self.has_positions:
+            if not self.servers.each:
+                raise ValueError("the patients have positions, so the servers need them too")
+            if unplaced := [server.id for server in self.servers.each if not server.point]:
+                raise ValueError(f"server {unplaced[0]!r} has no position, but others have")
+        return self
+
+
+def _require_unique(ids: list[str]) -> None:
+    seen: set[str] = set()
+    for name in ids:
+        if name in seen:
+            raise ValueError(f"duplicate id {name!r}")
+        seen.add(name)

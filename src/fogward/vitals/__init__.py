@@ -1,0 +1,1 @@
+"""Vital signs, and the criticality that follows from them. No I/O."""

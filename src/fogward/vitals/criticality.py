@@ -1,0 +1,53 @@
+"""From readings to criticality: carry each vital forward, score it, and map the score to [0, 1]."""
+
+import polars as pl
+
+from fogward.vitals.news2 import news2
+from fogward.vitals.readings import MEASURES, US_PER_S, Readings
+from fogward.vitals.scoring import Scoring
+from fogward.vitals.severity import severity
+from fogward.vitals.signs import VITALS, Vital
+
+
+def scored(readings: Readings, scoring: Scoring) -> pl.LazyFrame:
+    """A row for each patient and time with a reading: the vitals in force then, and their scores.
+
+    `stale_after_us` is when the first of those vitals passes its age limit. A stale vital still
+    counts, so that silence never lowers a criticality.
+    """
+    in_force = (
+        readings.table.lazy()
+        .filter(pl.any_horizontal(pl.col(MEASURES).is_not_null()))
+        .with_columns(
+            _carried(pl.col(MEASURES)),
+            stale_after_us=pl.min_horizontal(_carried(_expiry_us(v, scoring)) for v in VITALS),
+        )
+    )
+    return with_scores(in_force, scoring)
+
+
+def with_scores(in_force: pl.LazyFrame, scoring: Scoring) -> pl.LazyFrame:
+    """Add NEWS2 and criticality to rows that hold a patient and the measures in force."""
+    return in_force.with_columns(**news2(scoring)).with_columns(criticality=_criticality(scoring))
+
+
+def _criticality(scoring: Scoring) -> pl.Expr:
+    """A fixed, strictly rising S-curve: a patient's value never depends on who else is there."""
+    if scoring.method == "news2":
+        relative = pl.col("news2") / scoring.half_news2
+    else:
+        relative = severity(scoring) / scoring.half_severity
+    curve = 1 - (1 - scoring.floor) / (1 + relative**2)
+    # An oxygen or consciousness entry can raise a patient who has no vital yet, but not clear them.
+    has_vital = pl.any_horizontal(pl.col(VITALS).is_not_null())
+    return pl.when(has_vital).then(curve).otherwise(curve.clip(scoring.before_first_reading))
+
+
+def _carried(values: pl.Expr) -> pl.Expr:
+    return values.forward_fill().over("patient")
+
+
+def _expiry_us(vital: Vital, scoring: Scoring) -> pl.Expr:
+    max_age_s = scoring.per_patient(lambda patient: scoring.band(vital, patient).max_age_s)
+    expiry_us = pl.col("time_us") + (max_age_s * US_PER_S).cast(pl.Int64)
+    return pl.when(pl.col(vital).is_not_null()).then(expiry_us).alias(f"{vital}_expiry_us")

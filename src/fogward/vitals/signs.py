@@ -1,0 +1,35 @@
+"""The vital signs that fogward knows, each in its one unit."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Vital = Literal["heart_rate", "spo2", "resp_rate", "systolic", "diastolic", "temperature"]
+
+_HOUR_S = 3600
+
+
+@dataclass(frozen=True)
+class Sign:
+    """A vital sign's label and unit, and how it is scored unless the site says otherwise."""
+
+    label: str
+    unit: str
+    low: float
+    high: float
+    weight: float
+    max_age_s: float
+
+
+# Usual adult resting ranges. The two pressures come from one sensor, so they share one weight.
+SIGNS: dict[Vital, Sign] = {
+    "heart_rate": Sign("Heart rate", "/min", 60, 100, weight=1, max_age_s=4 * _HOUR_S),
+    "spo2": Sign("SpO2", "%", 95, 100, weight=1, max_age_s=4 * _HOUR_S),
+    "resp_rate": Sign("Respiration", "/min", 12, 20, weight=1, max_age_s=4 * _HOUR_S),
+    "systolic": Sign("Systolic", "mmHg", 90, 140, weight=0.5, max_age_s=6 * _HOUR_S),
+    "diastolic": Sign("Diastolic", "mmHg", 60, 90, weight=0.5, max_age_s=6 * _HOUR_S),
+    "temperature": Sign("Temperature", "°C", 36.1, 37.2, weight=1, max_age_s=12 * _HOUR_S),
+}
+VITALS: tuple[Vital, ...] = tuple(SIGNS)
+
+FLAGS = ("on_oxygen", "alert")
+"""Yes-or-no observations. They count in NEWS2 only."""
