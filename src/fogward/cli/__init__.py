@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from fogward import __version__
-from fogward.cli import generate, solve
+from fogward.cli import generate, init, inspect, score, solve
 from fogward.cli.console import note, show_warning
 from fogward.errors import InputError
 
@@ -20,6 +20,9 @@ app = typer.Typer(
 )
 for command in (
     solve.solve,
+    score.score,
+    inspect.inspect,
+    init.init,
     generate.generate,
 ):
     app.command()(command)

@@ -1,11 +1,10 @@
 """The `fogward-problem/1` JSON file."""
 
-import json
-from collections import Counter
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from fogward.errors import InputError
+from fogward.formats.json_text import parse_json
 from fogward.formats.records import validated
 from fogward.formats.text import read_text
 from fogward.model.problem import Patient, Problem, Server
@@ -23,7 +22,7 @@ class _ProblemFile(Record):
 def read_problem(path: Path | str) -> Problem:
     """Read a problem file. Anything wrong with it is an InputError."""
     try:
-        content = validated(_ProblemFile, _parse(read_text(Path(path))))
+        content = validated(_ProblemFile, parse_json(read_text(Path(path))))
         return Problem(content.patients, content.servers, content.settings)
     except InputError as error:
         error.file = path
@@ -42,29 +41,3 @@ def problem_json(problem: Problem) -> str:
         f' "servers": [{lines(problem.servers)}],\n'
         f' "patients": [{lines(problem.patients)}]}}\n'
     )
-
-
-def _parse(text: str) -> Any:
-    try:
-        return json.loads(text, object_pairs_hook=_without_repeats, parse_int=_integer)
-    except json.JSONDecodeError as error:
-        place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"not valid JSON ({error.msg})", place=place) from None
-    except RecursionError:
-        raise InputError("nested too deeply to be a problem file") from None
-
-
-def _integer(digits: str) -> float:
-    """Python refuses to convert thousands of digits to an int, but not to a float."""
-    return int(digits) if len(digits) < 20 else float(digits)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """JSON would keep the last of two equal keys, and drop the other in silence."""
-    group = dict(pairs)
-    if len(group) < len(pairs):
-        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise InputError(
-            f"duplicate key {repeated!r}", place=f"the group that starts {pairs[0][0]!r}"
-        )
-    return group

@@ -14,22 +14,30 @@ from fogward.errors import InputError
 R = TypeVar("R", bound=BaseModel)
 
 
-def validated(record_type: type[R], data: object, file: Path | str | None = None) -> R:
+def validated(
+    record_type: type[R],
+    data: object,
+    file: Path | str | None = None,
+    *,
+    also_known: Sequence[str] = (),
+) -> R:
+    """`also_known` are keys that the caller has taken out, and that a slip may have meant."""
     try:
         return record_type.model_validate(data)
     except ValidationError as error:
         faults = error.errors()
     # A misspelt key is both unknown and missing, and only the unknown one shows the slip.
     fault = min(faults, key=lambda fault: fault["type"] != "extra_forbidden")
-    raise InputError(_cause(fault, record_type), file=file, place=_place(fault["loc"], data))
+    known = {*_keys(record_type), *also_known}
+    raise InputError(_cause(fault, known), file=file, place=_place(fault["loc"], data))
 
 
-def _cause(fault: ErrorDetails, record_type: type[BaseModel]) -> str:
+def _cause(fault: ErrorDetails, known_keys: set[str]) -> str:
     got = reprlib.repr(fault["input"])
     match fault["type"]:
         case "extra_forbidden":
             key = str(fault["loc"][-1])
-            similar = difflib.get_close_matches(key, set(_keys(record_type)) - {key}, n=1)
+            similar = difflib.get_close_matches(key, known_keys - {key}, n=1)
             return f"unknown key; did you mean {similar[0]!r}?" if similar else "unknown key"
         case "missing":
             return "is missing"

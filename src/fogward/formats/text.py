@@ -1,19 +1,93 @@
 """Bytes on disk to text, whichever way an editor or a spreadsheet saved them."""
 
 import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from fogward.errors import InputError
+from fogward.formats import limits
+
+_GZIP = b"\x1f\x8b"
+# UTF-32 comes first, because its little-endian mark starts as that of UTF-16 does.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DOS_END_OF_FILE = b"\x1a"
+
+
+@contextmanager
+def blaming(file: Path | str | None) -> Iterator[None]:
+    """Name this file in any InputError that names none yet."""
+    try:
+        yield
+    except InputError as error:
+        error.file = error.file or file
+        raise
 
 
 def read_text(path: Path) -> str:
+    with blaming(path):
+        raw = read_bytes(path)
+        limits.require_size(len(raw), limits.DOCUMENT_BYTES, "a document")
+        return as_utf8(raw).decode()
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, unpacked if it is gzipped. A pipe will do."""
+    if "\0" in str(path):
+        raise InputError("is not a possible file name")
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            size_bytes = path.stat().st_size
+            limits.require_size(size_bytes, limits.FILE_BYTES, "a file")
+            raw = file.read() if size_bytes else _at_most(file, limits.FILE_BYTES, "a file")
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror})", file=path) from None
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", errors="replace")
+        raise InputError(f"cannot be read ({error.strerror})") from None
+    if not raw.startswith(_GZIP):
+        return raw
     try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        with gzip.GzipFile(fileobj=io.BytesIO(raw)) as packed:
+            return _at_most(packed, limits.unpacked_bytes(len(raw)), "unpacking a file of its size")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"is a damaged gzip file ({error})") from None
+
+
+def as_utf8(raw: bytes) -> bytes:
+    """Text in UTF-8 with no byte-order mark, and with a line feed at the end of each line."""
+    if encoding := _wide_encoding(raw):
+        raw = raw.decode(encoding, errors="replace").encode()
+    raw = raw.removeprefix(codecs.BOM_UTF8).removesuffix(_DOS_END_OF_FILE)
+    if not raw.isascii():
+        try:
+            raw.decode()
+        except UnicodeDecodeError:
+            raw = raw.decode("cp1252", errors="replace").encode()
+    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows in Latin text as a zero in every other byte.
+    even, odd = raw[0:200:2], raw[1:200:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and 0 not in letters:
+            return encoding
+    return None
+
+
+def _at_most(stream: BinaryIO | gzip.GzipFile, limit_bytes: int, what: str) -> bytes:
+    content = io.BytesIO()
+    while piece := stream.read(limits.MIB):
+        content.write(piece)
+        limits.require_size(content.tell(), limit_bytes, what)
+    return content.getvalue()

@@ -8,9 +8,18 @@ from fogward.model import generate
 from fogward.model.problem import GATEWAY_GHZ, SERVER_GHZ
 from fogward.model.settings import Settings
 from fogward.model.types import Count, Id, NonNegative, Number, Positive, Record
+from fogward.vitals.input import InputSettings
 from fogward.vitals.scoring import Scoring
 
 DEFAULT_HANDOVER_COST = 5.0
+
+
+def _require_unique(ids: list[str]) -> None:
+    seen: set[str] = set()
+    for name in ids:
+        if name in seen:
+            raise ValueError(f"duplicate id {name!r}")
+        seen.add(name)
 
 
 class Position(Record):
@@ -107,6 +116,7 @@ class Site(Record):
     servers: Servers = Servers()
     patients: Patients = Patients()
     criticality: Scoring = Scoring()
+    input: InputSettings = InputSettings()
 
     @property
     def has_positions(self) -> bool:
@@ -123,11 +133,3 @@ class Site(Record):
             if unplaced := [server.id for server in self.servers.each if not server.point]:
                 raise ValueError(f"server {unplaced[0]!r} has no position, but others have")
         return self
-
-
-def _require_unique(ids: list[str]) -> None:
-    seen: set[str] = set()
-    for name in ids:
-        if name in seen:
-            raise ValueError(f"duplicate id {name!r}")
-        seen.add(name)

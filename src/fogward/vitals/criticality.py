@@ -3,7 +3,7 @@
 import polars as pl
 
 from fogward.vitals.news2 import news2
-from fogward.vitals.readings import MEASURES, US_PER_S, Readings
+from fogward.vitals.readings import MEASURES, US_PER_S, Readings, starts_patient
 from fogward.vitals.scoring import Scoring
 from fogward.vitals.severity import severity
 from fogward.vitals.signs import VITALS, Vital
@@ -29,6 +29,27 @@ def scored(readings: Readings, scoring: Scoring) -> pl.LazyFrame:
 def with_scores(in_force: pl.LazyFrame, scoring: Scoring) -> pl.LazyFrame:
     """Add NEWS2 and criticality to rows that hold a patient and the measures in force."""
     return in_force.with_columns(**news2(scoring)).with_columns(criticality=_criticality(scoring))
+
+
+def latest(readings: Readings, scoring: Scoring) -> pl.DataFrame:
+    """Each patient's last row of `scored`, sickest first, with `<vital>_stale` for each vital.
+
+    Staleness is judged at the input's last date, or at the end of a recording that has no clock.
+    """
+    time_us, is_dated = pl.col("time_us"), pl.col("clock") != "elapsed"
+    now_us = pl.when(is_dated).then(time_us.filter(is_dated).max()).otherwise(time_us)
+    stale = (
+        readings.table.lazy()
+        .with_columns(now_us=now_us, **{vital: _expiry_us(vital, scoring) for vital in VITALS})
+        .group_by("patient")
+        .agg((pl.col(v).max() < pl.col("now_us").max()).alias(f"{v}_stale") for v in VITALS)
+    )
+    last = scored(readings, scoring).filter(starts_patient().shift(-1, fill_value=True))
+    return (
+        last.join(stale, on="patient")
+        .sort("criticality", "news2", "patient", descending=[True, True, False])
+        .collect()
+    )
 
 
 def _criticality(scoring: Scoring) -> pl.Expr:

@@ -1,10 +1,11 @@
 """Readings: what every file format, and every device, is turned into."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import polars as pl
 
+from fogward.vitals.account import Account
 from fogward.vitals.signs import FLAGS, VITALS
 
 US_PER_S = 1_000_000
@@ -28,6 +29,7 @@ class Readings:
     """
 
     table: pl.DataFrame
+    account: Account = field(default_factory=Account)
 
     @classmethod
     def from_rows(cls, rows: pl.DataFrame) -> Self:
@@ -36,9 +38,23 @@ class Readings:
             (pl.col(name) if name in rows.columns else pl.lit(None)).cast(kind).alias(name)
             for name, kind in SCHEMA.items()
         )
-        merged = (
-            rows.select(columns)
-            .group_by("patient", "time_us")
-            .agg(pl.col("clock", *MEASURES).drop_nulls().last())
+        table = _in_order(rows.with_columns(columns).select(SCHEMA.names()))
+        moment = (starts_patient() | (pl.col("time_us").diff() != 0)).alias("moment")
+        if table.select(moment.all()).item():
+            return cls(table)
+        merged = table.group_by(moment.cum_sum(), maintain_order=True).agg(
+            pl.col("patient", "time_us").first(), pl.col("clock", *MEASURES).last(ignore_nulls=True)
         )
-        return cls(merged.sort("patient", "time_us"))
+        return cls(merged.drop("moment"))
+
+
+def starts_patient() -> pl.Expr:
+    """True in each patient's first row, in a table that is sorted by patient."""
+    return pl.col("patient").ne_missing(pl.col("patient").shift())
+
+
+def _in_order(table: pl.DataFrame) -> pl.DataFrame:
+    """Sort by patient and time, keeping the order of equal rows. Numbers sort faster than text."""
+    patients = pl.Enum(table["patient"].unique().drop_nulls().sort())
+    place = pl.col("patient").cast(patients).to_physical()
+    return table.sort(place, "time_us", maintain_order=True)

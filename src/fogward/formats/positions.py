@@ -1,0 +1,129 @@
+"""Tables of servers or of patients: ids, positions, and CPU and task sizes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import polars as pl
+
+from fogward.errors import InputError
+from fogward.formats.output import as_written
+from fogward.formats.records import validated
+from fogward.formats.tables import read_sheets
+from fogward.formats.tables.numbers import read_numbers
+from fogward.formats.tables.sheet import Header, Sheet, name_key
+from fogward.formats.text import blaming, read_bytes
+from fogward.planning.site import SitePatient, SiteServer
+from fogward.vitals.input import DecimalMark
+
+Entry = TypeVar("Entry", SiteServer, SitePatient)
+
+_DEGREES = "(deg|degrees|dd|wgs84)?"
+_METRES = "(m|metres|meters)?"
+_NUMBER = "(id|no|nr|number|code)"
+# For each key, patterns over `name_key`, from the most preferred to the least.
+_NAMES = {
+    "latitude": (f"lat(itude)?{_DEGREES}n?",),
+    "longitude": (f"(lon|long|lng|longitude){_DEGREES}e?",),
+    "x_m": (f"(x|posx|xpos|east|easting){_METRES}",),
+    "y_m": (f"(y|posy|ypos|north|northing){_METRES}",),
+    "cpu_ghz": ("cpu(ghz)?|ghz",),
+    "data_mb": ("data(size)?mb",),
+    "megacycles": ("megacycles",),
+}
+_IDS = {
+    SiteServer: (f"(server|site|node|station){_NUMBER}", "id", "server|site|node|station", "name"),
+    SitePatient: (f"(patient|subject|user){_NUMBER}", "mrn", "patient|subject|user", "id", "name"),
+}
+_HEMISPHERE = r"^\s*([\d.,]+)\s*°?\s*"
+_NO_VALUE = ["", "-", "na", "n/a", "#n/a", "null", "none"]
+
+
+def read_entries(
+    path: Path, entry_type: type[Entry], chosen: Mapping[str, str], decimal: DecimalMark | None
+) -> list[Entry]:
+    """One entry a row. `chosen` names the column of a key, where its name is not a usual one."""
+    names = _Names(entry_type, chosen)
+    with blaming(path):
+        sheet = read_sheets(read_bytes(path), names)[0]
+        columns = names.columns(sheet.header)
+        decimal = decimal or ("comma" if sheet.decimal_comma else None)
+        table = pl.DataFrame(
+            {key: _column(sheet, key, index, decimal) for key, index in columns.items()}
+        )
+        entries: list[Entry] = []
+        for row, cells in enumerate(table.iter_rows(named=True)):
+            if not (given := {key: cell for key, cell in cells.items() if cell is not None}):
+                continue
+            if entry_type is SiteServer and "id" not in columns:
+                given["id"] = f"F{len(entries) + 1}"
+            try:
+                entries.append(validated(entry_type, given))
+            except InputError as error:
+                error.place = ", ".join(filter(None, (sheet.place(row), error.place)))
+                raise
+        if not entries:
+            raise InputError("has a header, but no rows")
+    return entries
+
+
+class _Names:
+    def __init__(self, entry_type: type[Entry], chosen: Mapping[str, str]) -> None:
+        usual = _NAMES | {"id": _IDS[entry_type]}
+        self._chosen = chosen
+        self._patterns = {key: usual[key] for key in entry_type.model_fields}
+        self._patterns |= {key: (re.escape(name_key(name)),) for key, name in chosen.items()}
+
+    def _matches(self, header: Header) -> dict[str, list[int]]:
+        """For each key, the columns that match its most preferred pattern that any does."""
+        found: dict[str, list[int]] = {}
+        for key, patterns in self._patterns.items():
+            for pattern in reversed(patterns):
+                if hits := [i for i, n in enumerate(header) if re.fullmatch(pattern, name_key(n))]:
+                    found[key] = hits
+        return found
+
+    def columns(self, header: Header) -> dict[str, int]:
+        found = self._matches(header)
+        if {"latitude", "longitude"} <= found.keys():
+            found = {k: hits for k, hits in found.items() if k not in ("x_m", "y_m")}
+        for key, (first, *others) in found.items():
+            if others:
+                raise InputError(
+                    f"{header[first]!r} and {header[others[0]]!r} could both be {key}; "
+                    f'name the right one beside file, as columns = {{{key} = "NAME"}}'
+                )
+        return {key: hits[0] for key, hits in found.items()}
+
+    def is_header(self, cells: Header) -> bool:
+        found = self._matches(cells).keys()
+        return len(found) >= 2 and self._chosen.keys() <= found
+
+    def why_not(self, rows: Sequence[Header]) -> str:
+        if self._chosen:
+            return f"has no header with {' and '.join(map(repr, self._chosen.values()))}"
+        return (
+            "has no header with latitude and longitude, or x_m and y_m; name the columns beside "
+            'file, as columns = {latitude = "NAME", longitude = "NAME"}'
+        )
+
+
+def _column(sheet: Sheet, key: str, index: int, decimal: DecimalMark | None) -> pl.Series:
+    text = sheet.body[str(index)].cast(pl.String).str.strip_chars()
+    if key == "id":
+        return pl.select(as_written(pl.lit(text)).replace("", None)).to_series()
+    is_given = ~text.str.to_lowercase().is_in(_NO_VALUE)
+    text = pl.select(pl.when(is_given).then(text)).to_series()
+    bare = text.str.replace(r"(?i)\s*(°|m|ghz|mb)$", "")
+    if key in ("latitude", "longitude"):
+        bare = bare.str.replace(f"{_HEMISPHERE}[NE]$", "$1")
+        bare = bare.str.replace(f"{_HEMISPHERE}[SW]$", "-$1")
+    if key in ("latitude", "longitude", "cpu_ghz"):
+        # These never reach 1,000, so a comma can only mark decimals.
+        bare, decimal = bare.str.replace(",", ".", literal=True), "point"
+    numbers = read_numbers(bare, decimal)
+    for row in (numbers.is_null() & text.is_not_null()).arg_true().head(1):
+        place = f"{sheet.place(row)}, {sheet.header[index]}"
+        raise InputError(f"should be a number, got {text[row][:40]!r}", place=place)
+    return numbers

@@ -1,0 +1,88 @@
+"""The `fogward-site/1` TOML file."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+from fogward.errors import InputError
+from fogward.formats.positions import Entry, read_entries
+from fogward.formats.records import validated
+from fogward.formats.text import blaming, read_text
+from fogward.model.types import Id, Record
+from fogward.planning.site import Site, SitePatient, SiteServer
+from fogward.vitals.input import InputSettings
+
+_PLACE = re.compile(r"(.*) \(at (.*)\)", re.DOTALL)
+_WINDOWS_PATH = re.compile(r'^(\s*file\s*=\s*)"([^"\'\n]*\\[^"\'\n]*)"', re.MULTILINE)
+
+
+class _Listing(Record):
+    """The keys of `[servers]` and `[patients]` that stand for entries of `each`."""
+
+    file: Id | None = None
+    columns: dict[Id, Id] = {}  # noqa: RUF012
+
+
+class _FileKeys(Record):
+    """What a site file holds beyond the site, and what is needed to read its tables."""
+
+    format: Literal["fogward-site/1"] = "fogward-site/1"
+    input: InputSettings = InputSettings()
+    servers: _Listing = _Listing()
+    patients: _Listing = _Listing()
+
+
+def read_site(path: Path | str) -> Site:
+    """Read a site file, and the tables that it names. Anything wrong is an InputError."""
+    path = Path(path)
+    with blaming(path):
+        content = _parse(read_text(path))
+        keys = validated(_FileKeys, _take_file_keys(content))
+        _fill(content, "servers", SiteServer, keys, path.parent)
+        _fill(content, "patients", SitePatient, keys, path.parent)
+        return validated(Site, content, also_known=("format", *_Listing.model_fields))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    # In double quotes, TOML would read the \t of "sites\towers.csv" as a tab.
+    text = _WINDOWS_PATH.sub(r"\1'\2'", text)
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        parts = _PLACE.fullmatch(str(error))
+        cause, place = parts.groups() if parts else (error, None)
+        raise InputError(f"not valid TOML ({cause})", place=place) from None
+    except RecursionError:
+        raise InputError("is nested too deeply to be a site file") from None
+
+
+def _take_file_keys(content: dict[str, Any]) -> dict[str, Any]:
+    taken = {"input": content.get("input", {})}
+    if "format" in content:
+        taken["format"] = content.pop("format")
+    for name in ("servers", "patients"):
+        if isinstance(section := content.get(name), dict):
+            taken[name] = {key: section.pop(key) for key in _Listing.model_fields if key in section}
+        elif isinstance(section, list):
+            raise InputError(f"write each entry under [[{name}.each]]", place=name)
+    return taken
+
+
+def _fill(
+    content: dict[str, Any], name: str, entry_type: type[Entry], keys: _FileKeys, folder: Path
+) -> None:
+    """Put the rows of a section's table before its inline entries."""
+    listing: _Listing = getattr(keys, name)
+    for key in listing.columns:
+        if key not in entry_type.model_fields:
+            known = ", ".join(entry_type.model_fields)
+            raise InputError(f"unknown key; use one of {known}", place=f"{name}.columns.{key}")
+    if listing.file is None:
+        if listing.columns:
+            raise InputError("needs a file beside it", place=f"{name}.columns")
+        return
+    table = folder / listing.file.replace("\\", "/")
+    inline = content[name].setdefault("each", [])
+    if isinstance(inline, list):
+        inline[:0] = read_entries(table, entry_type, listing.columns, keys.input.decimal)

@@ -1,0 +1,53 @@
+"""Tables, recognised by their content, in the forms that people save them."""
+
+import re
+from typing import Any
+
+from fogward.formats import limits
+from fogward.formats.json_text import parse_json_values
+from fogward.formats.tables.delimited import delimited_sheet
+from fogward.formats.tables.json_rows import json_sheet
+from fogward.formats.tables.parquet import parquet_sheet
+from fogward.formats.tables.sheet import Sheet, Sought, UnrelatedFileError
+from fogward.formats.tables.xlsx import xlsx_sheets
+from fogward.formats.text import as_utf8
+
+_JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+def read_sheets(raw: bytes, sought: Sought) -> list[Sheet]:
+    if sheets := binary_sheets(raw, sought):
+        return sheets
+    utf8 = text_content(raw)
+    if values := json_values(utf8):
+        return [json_sheet(values, sought)]
+    return [delimited_sheet(utf8, sought)]
+
+
+def binary_sheets(raw: bytes, sought: Sought) -> list[Sheet]:
+    """The tables of a workbook or a Parquet file; none for any other content."""
+    if raw.startswith(b"PK\x03\x04"):
+        return xlsx_sheets(raw, sought)
+    if raw.startswith(b"PAR1"):
+        return [parquet_sheet(raw, sought)]
+    return []
+
+
+def text_content(raw: bytes) -> bytes:
+    if raw.startswith(_OLD_EXCEL):
+        raise UnrelatedFileError("is an old or encrypted Office file; save it as xlsx or CSV")
+    if b"\0" in as_utf8(raw[:1024]):
+        raise UnrelatedFileError("is a binary file of no known format")
+    utf8 = as_utf8(raw)
+    if not utf8 or utf8.isspace():
+        raise UnrelatedFileError("is empty")
+    return utf8
+
+
+def json_values(utf8: bytes) -> list[Any]:
+    """The values of JSON or JSON Lines; none for any other text."""
+    if not _JSON_START.match(utf8):
+        return []
+    limits.require_size(len(utf8), limits.DOCUMENT_BYTES, "JSON")
+    return parse_json_values(utf8.decode())

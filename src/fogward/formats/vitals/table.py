@@ -1,0 +1,238 @@
+"""From sheets of cells, wide or long, to rows of readings and an account of the rest."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from pathlib import Path
+
+import polars as pl
+
+from fogward.errors import InputError
+from fogward.formats.output import as_written
+from fogward.formats.tables.sheet import Sheet, name_key
+from fogward.formats.vitals.layout import MEASURES_OF, Field, Vocabulary, how_to_choose
+from fogward.formats.vitals.names import Meaning
+from fogward.formats.vitals.times import read_times
+from fogward.formats.vitals.values import UNKNOWN_UNIT, Channel, read_values
+from fogward.vitals.account import Column, Omission, Source
+from fogward.vitals.input import InputSettings, Measure
+from fogward.vitals.units import FAHRENHEIT
+
+_TARGETS = {"oxygen": "on_oxygen", "consciousness": "alert", "gcs": "alert"}
+_VOID = ["cancelled", "entered-in-error", "deleted", "not obtained", "withdrawn"]
+_NO_ID = ["", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "null"]
+# Two columns that differ by less are one reading, rounded in two ways.
+_SAME_READING = 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class _Taken:
+    """One measure's readings from one column. A lower `rank` is preferred."""
+
+    name: str
+    measure: Measure
+    rank: tuple[bool, int, bool]
+    readings: pl.Series
+
+
+class Table:
+    """Sheets with one header, read as one: a folder of small files costs little more than a file.
+
+    Cells keep their column's position as its name; `row` counts through all the sheets.
+    """
+
+    def __init__(self, sheets: list[Sheet], vocabulary: Vocabulary, settings: InputSettings):
+        self._sheets, self._vocabulary = sheets, vocabulary
+        if sheets[0].decimal_comma and not settings.decimal:
+            settings = settings.model_copy(update={"decimal": "comma"})
+        self._settings = settings
+        self._header = sheets[0].header
+        self._layout = vocabulary.layout(self._header)
+        self._starts = [0, *accumulate(len(sheet.body) for sheet in sheets)]
+        self._columns: list[Column] = []
+        self._unused: list[str] = []
+        self.left_out: list[Omission] = []
+
+        patient = self._layout.one("patient")
+        when = [field for role in ("date", "time") if (field := self._layout.one(role))]
+        if len(when) == 2 and _stands_alone(when[1]):
+            del when[0]
+        cells = pl.concat(sheet.body for sheet in sheets).with_row_index("row")
+        cells = cells.hstack(self._times(cells, when)).with_columns(
+            patient=_ids(cells[patient.position]) if patient else self._ids_of_files()
+        )
+        self.rows = self._long(cells, when) if self._layout.is_long else self._wide(cells, when)
+        self.source = Source(
+            format=sheets[0].format,
+            files=tuple(dict.fromkeys(sheet.file for sheet in sheets if sheet.file)),
+            patient=patient.name if patient else None,
+            time=tuple(field.name for field in when),
+            columns=tuple(self._columns),
+            unused=tuple(self._unused),
+        )
+
+    def _times(self, cells: pl.DataFrame, when: list[Field]) -> pl.DataFrame:
+        try:
+            return read_times(cells, when, self._settings)
+        except InputError as error:
+            error.place = f"column {when[0].name!r}"
+            raise
+
+    def _ids_of_files(self) -> pl.Series:
+        ids = pl.Series([patient_of_file(sheet.file) for sheet in self._sheets], dtype=pl.String)
+        lengths = pl.Series([len(sheet.body) for sheet in self._sheets])
+        sheet_of_row = lengths.cum_sum().search_sorted(
+            pl.int_range(self._starts[-1], eager=True), side="right"
+        )
+        return ids.gather(sheet_of_row)
+
+    def _wide(self, cells: pl.DataFrame, when: list[Field]) -> pl.DataFrame:
+        fields = self._layout.measured
+        used = {field.name for field in (*fields, *when, *self._layout.all("patient")[:1])}
+        self._unused += [name for name in self._header if name and name not in used]
+        cells = self._placed(cells, [field.position for field in fields], when)
+        by_target: dict[str, list[_Taken]] = {}
+        for field in fields:
+            for taken in self._take(field.name, field.meaning, cells, field.position):
+                by_target.setdefault(_TARGETS.get(taken.measure, taken.measure), []).append(taken)
+        best = {target: _best(rivals) for target, rivals in by_target.items()}
+        return cells.select("patient", "time_us", "clock", **best)
+
+    def _long(self, cells: pl.DataFrame, when: list[Field]) -> pl.DataFrame:
+        value, unit = self._layout.all("value")[0], self._layout.one("unit")
+        cells = cells.with_columns(
+            parameter=self._parameters(cells),
+            unit=pl.col(unit.position).cast(pl.String).fill_null("") if unit else pl.lit(""),
+        ).drop_nulls("parameter")
+        cells = self._placed(self._standing(cells), [value.position], when)
+        parts = [cells.clear().select("patient", "time_us", "clock", "row", rank=pl.lit(0))]
+        groups = cells.partition_by("parameter", "unit", as_dict=True)
+        for (name, stated), rows in groups.items():
+            if meaning := self._vocabulary.meaning(name):
+                meaning = replace(meaning, unit=stated.strip() or meaning.unit)
+                parts += [
+                    rows.select("patient", "time_us", "clock", "row").with_columns(
+                        taken.readings.alias(_TARGETS.get(taken.measure, taken.measure)),
+                        rank=pl.lit(taken.rank[0] * 10 + taken.rank[1]),
+                    )
+                    for taken in self._take(name, meaning, rows, value.position)
+                ]
+        return _preferred(pl.concat(parts, how="diagonal").sort("row")).drop("row", "rank")
+
+    def _parameters(self, cells: pl.DataFrame) -> pl.Expr:
+        """Each row's code or name, from the first column where it is that of a vital sign."""
+        names = [pl.col(f.position).cast(pl.String) for f in self._layout.all("parameter")]
+        known = []
+        for column in names:
+            distinct = cells.select(column.drop_nulls().unique()).to_series()
+            meanings = {name: self._vocabulary.meaning(name) for name in distinct}
+            vital = [name for name, m in meanings.items() if m and m.role in MEASURES_OF]
+            known.append(pl.when(column.is_in(vital)).then(column))
+        other = pl.coalesce(names).filter(pl.coalesce(known).is_null()).drop_nulls()
+        self._unused.extend(cells.select(other.unique(maintain_order=True)).to_series())
+        return pl.coalesce(known)
+
+    def _standing(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """Without the results that a status column declares void."""
+        for position, name in enumerate(self._header):
+            if name_key(name) == "status":
+                status = pl.col(str(position)).cast(pl.String).str.strip_chars().str.to_lowercase()
+                for reason in _VOID:
+                    self._omit_rows(cells.filter(status == reason), reason)
+                cells = cells.filter(~status.is_in(_VOID).fill_null(False))
+        return cells
+
+    def _placed(self, cells: pl.DataFrame, values: list[str], when: list[Field]) -> pl.DataFrame:
+        """The rows with a patient and a time. Of the others, those with a value are counted."""
+        if not (cells["patient"].has_nulls() or cells["time_us"].has_nulls()):
+            return cells
+        placed = pl.col("patient").is_not_null() & pl.col("time_us").is_not_null()
+        filled = pl.any_horizontal(pl.col(values).cast(pl.String).str.strip_chars() != "")
+        lost = cells.filter(~placed).filter(filled)
+        timeless = lost.filter(pl.col("time_us").is_null())
+        self._omit_rows(timeless, "no readable time", [field.position for field in when])
+        self._omit_rows(lost.drop_nulls("time_us"), "no patient")
+        return cells.filter(placed)
+
+    def _take(
+        self, name: str, meaning: Meaning, cells: pl.DataFrame, position: str
+    ) -> Iterator[_Taken]:
+        for channel in self._channels(meaning):
+            values = read_values(cells[position], channel)
+            for reason, count, index in values.faults:
+                shown = f"{cells[position][index]} {meaning.unit * (reason == UNKNOWN_UNIT)}"
+                first = f"{self._where(cells['row'][index])}: {shown.strip()[:40]!r}"
+                self.left_out.append(Omission(count, channel.measure, reason, first))
+            count = values.readings.count()
+            self._columns.append(Column(name, channel.measure, values.units, count))
+            rank = (channel.measure == "gcs", meaning.rank, channel.unit is FAHRENHEIT)
+            yield _Taken(name, channel.measure, rank, values.readings)
+
+    def _channels(self, meaning: Meaning) -> Iterator[Channel]:
+        given: dict[str, str] = {str(name): unit for name, unit in self._settings.units.items()}
+        paired = meaning.role == "pressure"
+        for measure in MEASURES_OF[meaning.role]:
+            yield Channel(measure, meaning.unit, given.get(measure, ""), paired)
+
+    def _omit_rows(self, rows: pl.DataFrame, reason: str, shown: list[str] | None = None) -> None:
+        if len(rows):
+            text = " ".join(str(rows[position][0] or "") for position in shown or ()).strip()
+            first = self._where(rows["row"][0]) + (f": {text[:40]!r}" if text else "")
+            self.left_out.append(Omission(len(rows), "row", reason, first))
+
+    def _where(self, row: int) -> str:
+        index = bisect_right(self._starts, row) - 1
+        sheet = self._sheets[index]
+        place = sheet.place(row - self._starts[index])
+        return f"{sheet.file.name}, {place}" if sheet.file else place
+
+
+def patient_of_file(file: Path | None) -> str | None:
+    """Its stem, which a file system may have spelt with bytes that are no text."""
+    if file is None:
+        return None
+    return Path(file.name.removesuffix(".gz")).stem.encode(errors="replace").decode()
+
+
+def _stands_alone(time: Field) -> bool:
+    """Whether a time column needs no date beside it, being elapsed time or a whole timestamp."""
+    return time.meaning.rank > 1 or any(word in name_key(time.name) for word in ("date", "stamp"))
+
+
+def _ids(cells: pl.Series) -> pl.Series:
+    """Ids stay text: `007` is not `7`."""
+    if cells.dtype == pl.Float64:
+        cells = cells.cast(pl.String).str.strip_suffix(".0")
+    cells = cells.cast(pl.String)
+    spelt = cells.unique().drop_nulls()
+    cell = pl.first().str.strip_chars()
+    meant = spelt.to_frame().select(pl.when(~cell.is_in(_NO_ID)).then(as_written(cell))).to_series()
+    return cells if spelt.equals(meant) else cells.replace_strict(spelt, meant, default=None)
+
+
+def _best(rivals: list[_Taken]) -> pl.Series:
+    """Each row's reading from the most preferred column that has one."""
+    rivals = sorted(rivals, key=lambda taken: taken.rank)
+    for index, taken in enumerate(rivals):
+        for rival in rivals[:index]:
+            if rival.rank == taken.rank and _differ(rival.readings, taken.readings):
+                raise InputError(
+                    f"{rival.name!r} and {taken.name!r} could both be {taken.measure}, and they "
+                    f"differ; {how_to_choose(taken.measure)}"
+                )
+    return pl.select(pl.coalesce(pl.lit(taken.readings) for taken in rivals)).to_series()
+
+
+def _differ(first: pl.Series, second: pl.Series) -> bool:
+    return ((first - second).abs() > _SAME_READING).any()
+
+
+def _preferred(rows: pl.DataFrame) -> pl.DataFrame:
+    """Drop each reading for which the same patient and time has one from a preferred sensor."""
+    for target in rows.drop("patient", "time_us", "clock", "row", "rank").columns:
+        rank = pl.when(pl.col(target).is_not_null()).then("rank")
+        if rows.select(rank.drop_nulls().n_unique()).item() > 1:
+            is_best = rank == rank.min().over("patient", "time_us")
+            rows = rows.with_columns(pl.when(is_best).then(target))
+    return rows

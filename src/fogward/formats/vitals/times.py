@@ -1,0 +1,163 @@
+"""From a time column, or a date and a time column, to `time_us` and `clock`."""
+
+import re
+from datetime import date
+
+import polars as pl
+
+from fogward.errors import InputError
+from fogward.formats.tables.numbers import read_numbers
+from fogward.formats.tables.sheet import name_key
+from fogward.formats.vitals.dates import TIME_OF_DAY, evident_order, read_date, read_time_of_day
+from fogward.formats.vitals.layout import Field
+from fogward.vitals.input import DateOrder, InputSettings
+from fogward.vitals.readings import CLOCK, US_PER_S
+from fogward.vitals.units import unit_of
+
+_US_PER_DAY = 86_400 * US_PER_S
+_EPOCH = date(1970, 1, 1)
+_FIRST_US, _LAST_US = ((day - _EPOCH).days * _US_PER_DAY for day in (date(1000, 1, 1), date.max))
+# A spreadsheet counts days from here, and shows a time with no date as one of the next two days.
+_SPREADSHEET_EPOCH_US = (date(1899, 12, 30) - _EPOCH).days * _US_PER_DAY
+_SPREADSHEET_DAYS = (20_000, 80_000)
+# No recording lasts 30 years, so a larger number counts from 1970.
+_UNIX_FROM_S = 1e9
+_ISO = {
+    "%Y-%m-%dT%H:%M:%S": r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d",
+    "%Y-%m-%d %H:%M:%S": r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d",
+    "%Y-%m-%dT%H:%M:%S%.f": r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d+",
+    "%Y-%m-%dT%H:%M:%S%.f%#z": r"\d{4}-\d\d-\d\dT\d\d:\d\d:[\d.]+(Z|[+-]\d\d:\d\d)",
+}
+_YMD = r"((?:19|2\d)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
+_COMPACT = {
+    rf"^{_YMD}[T ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)(Z|[+-][\d:]+)?$": "$1-$2-$3 $4:$5:$6$7",
+    rf"^{_YMD}[T ]?(\d\d)(\d\d)(Z|[+-][\d:]+)?$": "$1-$2-$3 $4:$5$6",
+}
+
+_LOCAL, _UTC, _ELAPSED = (pl.lit(name, CLOCK) for name in ("local", "utc", "elapsed"))
+
+
+def read_times(body: pl.DataFrame, fields: list[Field], settings: InputSettings) -> pl.DataFrame:
+    """`fields` is one column, or a date and then a time. A time that cannot be read is null."""
+    cells = [body[field.position] for field in fields]
+    times = _read(cells[0] if len(cells) == 1 else _joined(*cells), fields[-1], settings)
+    in_calendar = pl.col("time_us").is_between(_FIRST_US, _LAST_US)
+    times = times.with_columns(pl.when(in_calendar).then("time_us"))
+    in_utc = any(name_key(field.meaning.unit) in ("utc", "gmt") for field in fields)
+    zone = "UTC" if in_utc else settings.timezone
+    return _in_zone(times, zone) if zone else times
+
+
+def _read(cells: pl.Series, field: Field, settings: InputSettings) -> pl.DataFrame:
+    if cells.dtype == pl.String:
+        cells = _as_iso(cells)
+    frame = cells.to_frame("cell")
+    if isinstance(cells.dtype, pl.Datetime):
+        clock = _UTC if cells.dtype.time_zone else _LOCAL
+        return frame.select(time_us=pl.col("cell").dt.epoch("us"), clock=clock)
+    if cells.dtype == pl.Duration:
+        return frame.select(time_us=pl.col("cell").dt.total_microseconds(), clock=_ELAPSED)
+
+    distinct = cells.unique(maintain_order=True).drop_nulls()
+    text = distinct.cast(pl.String).str.strip_chars()
+    if text.str.contains(f"^{_YMD}$").all():
+        text = text.str.replace(_YMD, "$1-$2-$3")
+    if text.str.contains(r"^\d{8}[T \d]\d{3}").any():
+        for compact, spelt_out in _COMPACT.items():
+            text = text.str.replace(compact, spelt_out)
+    numbers = read_numbers(text, settings.decimal)
+    is_number = numbers.is_not_null()
+    times = pl.concat(
+        [
+            _counted(numbers.filter(is_number), field, settings),
+            _spelt(text.filter(~is_number), settings.date_order),
+        ]
+    ).with_columns(cell=pl.concat([distinct.filter(is_number), distinct.filter(~is_number)]))
+    return frame.join(times, on="cell", how="left", maintain_order="left").drop("cell")
+
+
+def _as_iso(cells: pl.Series) -> pl.Series:
+    """The quick way, for a column that is in one ISO 8601 form throughout."""
+    for form, pattern in _ISO.items():
+        if len(cells) and re.fullmatch(pattern, cells[0] or ""):
+            times = cells.str.to_datetime(form, time_unit="us", strict=False)
+            if times.null_count() == cells.null_count():
+                return times
+    return cells
+
+
+def _joined(dates: pl.Series, times: pl.Series) -> pl.Series:
+    """A spreadsheet pads a date with midnight, and a time with a date in 1899."""
+    day = pl.col("date").cast(pl.String).str.replace(f"[T ]{TIME_OF_DAY}", "")
+    time = pl.col("time").cast(pl.String).str.strip_chars()
+    time = time.str.replace(r"^(\d\d?)[.h]?(\d\d)$", "$1:$2").str.replace(r"^1899-12-3\d ", "")
+    time = time.str.replace(r"(?i)^(\d\d?) ?([ap]m)$", "$1:00 $2")
+    has_own_date = time.str.contains(r"^\d+[-/.]\w+[-/.]\d+")
+    whole = pl.when(has_own_date).then(time).when(time != "").then(day + " " + time)
+    return pl.DataFrame({"date": dates, "time": times}).select(whole).to_series()
+
+
+def _counted(numbers: pl.Series, field: Field, settings: InputSettings) -> pl.DataFrame:
+    """Elapsed time, Unix time, or a spreadsheet's day numbers."""
+    frame, number = numbers.to_frame("number"), pl.col("number")
+    stated = field.meaning.unit
+    unit = unit_of("time", stated) or unit_of("time", settings.units.get("time", ""))
+    names_a_date = re.search("date|stamp", name_key(field.name))
+    if not unit and names_a_date and numbers.is_between(*_SPREADSHEET_DAYS).all():
+        time_us = (number * 86_400).round().cast(pl.Int64) * US_PER_S + _SPREADSHEET_EPOCH_US
+        return frame.select(time_us=time_us).with_columns(clock=_LOCAL)
+    if unit:
+        time_us = number * (unit.factor * US_PER_S)
+    elif stated and (numbers < _UNIX_FROM_S).any():
+        raise InputError(
+            f"{stated!r} is no unit of time; give one with --unit time=s, or under [input.units]"
+        )
+    else:
+        # Unix time in seconds, milliseconds, microseconds or nanoseconds.
+        thousands = ((number.clip(_UNIX_FROM_S).log10() - 9) // 3).clip(0, 3)
+        time_us = number * 1000 ** (2 - thousands)
+    return frame.select(
+        time_us=time_us.round().cast(pl.Int64, strict=False),
+        clock=pl.when(time_us >= _UNIX_FROM_S * US_PER_S).then(_UTC).otherwise(_ELAPSED),
+    )
+
+
+def _spelt(text: pl.Series, order: DateOrder | None) -> pl.DataFrame:
+    """Dates and times of day repeat, so the two halves are split and each is read once."""
+    halves = pl.DataFrame(
+        {
+            "date": text.str.replace(TIME_OF_DAY, " ").str.strip_chars(" ,"),
+            "time": text.str.extract(TIME_OF_DAY, 0),
+        }
+    )
+    dates = halves["date"].unique(maintain_order=True)
+    order = order or evident_order(dates)
+    days = {text: (day - _EPOCH).days for text in dates if (day := read_date(text, order))}
+    times = pl.DataFrame(
+        [(text, *read_time_of_day(text)) for text in halves["time"].drop_nulls().unique()],
+        schema={"time": pl.String, "of_day_us": pl.Int64, "zone_us": pl.Int64},
+        orient="row",
+    )
+    day_us = pl.col("date").replace_strict(days, default=None, return_dtype=pl.Int64) * _US_PER_DAY
+    of_day_us, zone_us = pl.col("of_day_us"), pl.col("zone_us")
+    undated = (pl.col("date") == "") | (pl.col("date") == "1899-12-31")
+    return halves.join(times, on="time", how="left", maintain_order="left").select(
+        time_us=pl.when(undated)
+        .then(of_day_us)
+        .when(pl.col("time").is_null())
+        .then(day_us)
+        .when(of_day_us <= _US_PER_DAY)
+        .then(day_us + of_day_us - zone_us.fill_null(0)),
+        clock=pl.when(undated).then(_ELAPSED).when(zone_us.is_null()).then(_LOCAL).otherwise(_UTC),
+    )
+
+
+def _in_zone(times: pl.DataFrame, zone: str) -> pl.DataFrame:
+    """The hour that comes twice in autumn is read as its first passing."""
+    is_local = pl.col("clock") == "local"
+    on_the_wall = pl.col("time_us").cast(pl.Datetime("us"))
+    zoned = on_the_wall.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+    return times.with_columns(
+        time_us=pl.when(is_local).then(zoned.dt.epoch("us")).otherwise("time_us"),
+        clock=pl.when(is_local).then(_UTC).otherwise("clock"),
+    )
