@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from fogward import __version__
-from fogward.cli import generate, init, inspect, score, solve
+from fogward.cli import demo, generate, init, inspect, replay, score, solve
 from fogward.cli.console import note, show_warning
 from fogward.errors import InputError
 
@@ -19,6 +19,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    demo.demo,
+    replay.replay,
     solve.solve,
     score.score,
     inspect.inspect,

@@ -1,1 +1,39 @@
-"""The files that a replay leaves behind."""
+"""What a replay leaves behind: a page for people, and a summary and tables for programs."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from fogward.errors import printable
+from fogward.formats.output import staged
+from fogward.report.page import page
+from fogward.report.summary import summary
+from fogward.report.tables import allocations_table, slots_table
+from fogward.studies.replay import Replay
+
+__all__ = ["write_report"]
+
+
+def write_report(
+    replay: Replay,
+    folder: Path | str,
+    *,
+    inputs: Sequence[Path | str] = (),
+    options: Mapping[str, object] | None = None,
+    synthetic: bool = False,
+) -> Path:
+    """Write report.html, summary.json, slots.csv and allocations.csv, all or none.
+
+    The names of `inputs`, and `options` such as the seed, are recorded so that the run can be
+    repeated. `synthetic` labels the patients as made up. Returns the path of the page.
+    """
+    folder = Path(folder)
+    names = [printable(Path(path).absolute().name) for path in inputs]
+    figures = summary(replay, names, options or {}, synthetic=synthetic)
+    with staged(folder) as scratch:
+        text = json.dumps(figures, indent=2, allow_nan=False)
+        (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
+        slots_table(replay).write_csv(scratch / "slots.csv")
+        allocations_table(replay).write_csv(scratch / "allocations.csv")
+        (scratch / "report.html").write_text(page(replay, figures), encoding="utf-8")
+    return folder / "report.html"

@@ -1,0 +1,21 @@
+from pathlib import Path
+
+from fogward.cli.console import progress
+from fogward.cli.replay import Out, print_outcome
+
+_SEED = 0
+
+
+def demo(out: Out = Path("fogward-demo")) -> None:
+    """Replay a day on a built-in, synthetic ward, and write a report."""
+    from fogward.formats.output import require_folder
+    from fogward.report import write_report
+    from fogward.studies.demo import demo_ward
+    from fogward.studies.replay import replay
+
+    require_folder(out)
+    with progress("Planning slots") as on_slot:
+        result = replay(*demo_ward(), seed=_SEED, on_slot=on_slot)
+    report = write_report(result, out, options={"seed": _SEED}, synthetic=True)
+    print("A synthetic ward: its patients and their vital signs are made up.")
+    print_outcome(result, report)

@@ -1,0 +1,120 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from fogward.cli import reading
+from fogward.cli.console import progress
+from fogward.cli.options import Seed, SiteFile, SolverName, Vitals
+from fogward.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from fogward.planning.site import Site
+    from fogward.studies.replay import Replay
+
+Out = Annotated[Path, typer.Option(metavar="FOLDER", help="Where the report and its tables go.")]
+
+
+def replay(
+    vitals: Vitals,
+    out: Out,
+    site_file: SiteFile = None,
+    servers: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="How many servers to use.",
+            show_default="the site's, or one for every 10 patients",
+        ),
+    ] = None,
+    solver: SolverName = "auto",
+    slot_seconds: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="The length of a slot.",
+            show_default="the site's, or the spacing of the readings",
+        ),
+    ] = None,
+    handover_cost: Annotated[
+        float | None,
+        typer.Option(
+            metavar="UTILITY", help="What moving a patient must gain.", show_default="the site's"
+        ),
+    ] = None,
+    method: Annotated[
+        Literal["severity", "news2"] | None,
+        typer.Option(help="What criticality follows.", show_default="the site's, or severity"),
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(min=0, metavar="SECONDS", help="For each slot. Runs may then differ."),
+    ] = None,
+    work_limit: Annotated[
+        int | None, typer.Option(min=0, metavar="ROUNDS", help="Rounds of search for each slot.")
+    ] = None,
+    seed: Seed = 0,
+    columns: reading.Columns = None,
+    units: reading.Units = None,
+    date_order: reading.DateOrder = None,
+    timezone: reading.Timezone = None,
+    decimal: reading.Decimal = None,
+    sheet: reading.SheetName = None,
+) -> None:
+    """Plan recorded vital signs slot by slot, and write a report."""
+    from fogward.formats.output import require_folder
+    from fogward.report import write_report
+    from fogward.solvers import find_solver
+    from fogward.studies.replay import replay as run
+
+    require_folder(out)
+    find_solver(solver)
+    site = reading.load_site(site_file)
+    site = _overridden(site, "slot_s", slot_seconds, "--slot-seconds")
+    site = _overridden(site, "handover_cost", handover_cost, "--handover-cost")
+    if method:
+        scoring = site.criticality.model_copy(update={"method": method})
+        site = site.model_copy(update={"criticality": scoring})
+    readings = reading.load(vitals, site, columns, units, date_order, timezone, decimal, sheet)
+    with progress("Planning slots") as on_slot:
+        result = run(
+            readings,
+            site,
+            servers=servers,
+            solver=solver,
+            time_limit=time_limit,
+            work_limit=work_limit,
+            seed=seed,
+            on_slot=on_slot,
+        )
+    options = {
+        "seed": seed,
+        "time_limit": time_limit,
+        "work_limit": work_limit,
+        "column": columns,
+        "unit": units,
+        "date_order": date_order,
+        "timezone": timezone,
+        "decimal": decimal,
+        "sheet": sheet,
+    }
+    print_outcome(result, write_report(result, out, inputs=vitals, options=options))
+
+
+def _overridden(site: "Site", key: str, value: float | None, flag: str) -> "Site":
+    """An option must pass the same checks as the site's key that it stands for."""
+    from fogward.formats.records import validated
+
+    if value is None:
+        return site
+    try:
+        return validated(type(site), dict(site) | {key: value})
+    except InputError as error:
+        raise InputError(error.cause, place=flag) from None
+
+
+def print_outcome(result: "Replay", report: Path) -> None:
+    from fogward.report.terminal import outcome_text
+
+    print(f"{outcome_text(result)}\n\nReport: {printable(str(report))}")

@@ -1,0 +1,117 @@
+// Search for one patient, and draw their stay.
+const MOST_MATCHES = 12;
+let chosenRank = 0;
+
+const patientChart = (patient) => (widthPx) => {
+  const x = data.times.slice(patient.first, lastColumn(patient) + 1);
+  const latencyMs = patient.upload_ms.map((uploadMs, at) => uploadMs + patient.compute_ms[at]);
+  const lateAt = patient.late_columns.map((column) => column - patient.first);
+  const places = patient.server.map((at) => (at < 0 ? "their gateway" : plain(data.servers[at])));
+  const inMs = { x, hovertemplate: "%{y:,.0f} ms" };
+  const mode = x.length > 1 ? "lines" : "markers";
+  const time = timeLayout(widthPx, patient.first, lastColumn(patient));
+  return {
+    traces: [
+      { ...inMs, type: "bar", name: "upload", y: patient.upload_ms, marker: { color: BLUE, line: { width: 0 } } },
+      {
+        x,
+        type: "bar",
+        name: "compute",
+        y: patient.compute_ms,
+        marker: { color: PALE, line: { width: 0 } },
+        hovertext: places,
+        hovertemplate: "%{y:,.0f} ms on %{hovertext}",
+      },
+      {
+        ...inMs,
+        mode,
+        name: "deadline",
+        y: patient.criticality.map((value) => (value ? data.deadline_ms / value : null)),
+        line: { color: INK, width: 1.5, dash: "dash", shape: "hvh" },
+      },
+      {
+        ...inMs,
+        name: "late",
+        mode: "markers",
+        x: lateAt.map((at) => x[at]),
+        y: lateAt.map((at) => latencyMs[at]),
+        marker: { symbol: "x", color: LATE, size: 8 },
+      },
+      {
+        x,
+        mode,
+        name: "criticality",
+        y: patient.criticality,
+        yaxis: "y2",
+        showlegend: false,
+        line: { color: INK, width: 1.5, shape: "hvh" },
+      },
+    ],
+    layout: {
+      ...time,
+      height: 400,
+      barmode: "stack",
+      bargap: widthPx / x.length > 6 ? 0.12 : 0,
+      hovermode: "x unified",
+      yaxis: axis("Latency (ms)", {
+        domain: [0, 0.68],
+        range: [0, 1.4 * Math.max(greatest(latencyMs), data.deadline_ms)],
+      }),
+      yaxis2: axis("Criticality", { domain: [0.76, 1], range: [0, 1.05], dtick: 0.5 }),
+    },
+  };
+};
+
+function story(patient) {
+  const slots = counted(patient.slots, "slot");
+  const lateness = patient.late
+    ? `was late in ${whole(patient.late)} of ${slots} (${patient.causes.join("; ")}).`
+    : `was never late in ${slots}.`;
+  const news2 = patient.peak_news2 === null ? "" : ` and NEWS2 at ${patient.peak_news2}`;
+  const deadlineMs = patient.worst_deadline_ms;
+  const deadline = deadlineMs === null ? "no deadline" : `a deadline of ${whole(deadlineMs)} ms`;
+  return `${lateness} Criticality peaked at ${patient.peak_criticality.toFixed(2)}${news2}.
+    The worst slot took ${whole(patient.worst_latency_ms)} ms, with ${deadline}.`;
+}
+
+function showPatient(rank) {
+  const patient = data.patients[rank];
+  chosenRank = rank;
+  byId("patient-name").textContent = patient.patient;
+  byId("patient-story").textContent = story(patient);
+  for (const button of byId("matches").children) button.ariaPressed = Number(button.value) === rank;
+  draw("patient-chart", patientChart(patient));
+}
+
+function goToPatient(rank) {
+  showPatient(rank);
+  byId("finder").scrollIntoView();
+}
+
+function matchButton(rank) {
+  const { patient, late } = data.patients[rank];
+  const button = document.createElement("button");
+  button.value = rank;
+  button.textContent = late ? `${patient} · late` : patient;
+  button.addEventListener("click", () => showPatient(rank));
+  return button;
+}
+
+function search() {
+  const wanted = byId("search").value.trim().toLowerCase();
+  const name = (rank) => data.patients[rank].patient.toLowerCase();
+  const matches = ranks
+    .filter((rank) => name(rank).includes(wanted))
+    .sort((a, b) => (name(b) === wanted) - (name(a) === wanted));
+  byId("matches").replaceChildren(...matches.slice(0, MOST_MATCHES).map(matchButton));
+  const unlisted = matches.length - MOST_MATCHES;
+  const more = unlisted > 0 ? `And ${whole(unlisted)} more; type an id to narrow the list.` : "";
+  byId("match-count").textContent = matches.length ? more : "No patient has such an id.";
+  showPatient(matches[0] ?? chosenRank);
+}
+
+byId("search").addEventListener("input", search);
+for (const link of document.querySelectorAll("[data-rank]")) {
+  link.addEventListener("click", () => showPatient(Number(link.dataset.rank)));
+}
+search();

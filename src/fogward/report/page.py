@@ -1,0 +1,59 @@
+"""report.html: one file, which asks nothing of any host."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+import polars as pl
+from plotly.offline import get_plotlyjs
+
+from fogward.report import wording
+from fogward.report.charts import chart_data
+from fogward.report.clock import duration, slot_label
+from fogward.report.patients import late_patients, ranked_patients
+from fogward.studies.replay import Replay
+from fogward.vitals.account import counted, some
+
+_LATE_PATIENTS_LISTED = 10
+
+
+def page(replay: Replay, summary: Mapping[str, Any]) -> str:
+    rows, ranked = replay.allocations, ranked_patients(replay)
+    worst_slots = replay.slots.sort("late", "slot", descending=[True, False]).head(1)
+    return _template().render(
+        summary,
+        verdict=wording.verdict(summary["totals"]),
+        remedies=wording.REMEDIES,
+        late_patients=late_patients(replay, ranked, _LATE_PATIENTS_LISTED),
+        most_late=worst_slots["late"].max(),
+        most_late_at=next((slot_label(replay, slot) for slot in worst_slots["slot"]), None),
+        late_before_first_reading=len(rows.filter("late", pl.col("news2").is_null())),
+        stale_tasks=rows["stale"].sum(),
+        offloaded_ms=rows.drop_nulls("server")["upload_ms", "compute_ms"].mean().row(0, named=True),
+        servers_used=rows["server"].drop_nulls().n_unique(),
+        in_degrees=replay.layout.in_degrees,
+        out_of_reach=sum(not len(p.servers_in_reach) for p in replay.layout.profiles.values()),
+        charts=chart_data(replay, ranked),
+        plotly_script=get_plotlyjs(),
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fogward.report", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters.update(
+        against=wording.against,
+        counted=counted,
+        duration=duration,
+        number=wording.number,
+        percent=wording.percent,
+        solver_name=wording.solver_name,
+        some=some,
+    )
+    return environment.get_template("report.html")

@@ -1,0 +1,32 @@
+"""The few lines with which a replay ends on the terminal."""
+
+from fogward.report.summary import comparison, totals
+from fogward.report.wording import verdict
+from fogward.studies.replay import Replay
+from fogward.vitals.account import counted
+
+_ROW = "{:<10} {:>16} {:>11} {:>14} {:>10}"
+
+
+def outcome_text(replay: Replay) -> str:
+    total = totals(replay)
+    lines = [verdict(total)]
+    lines += [f"  {counted(n, 'task')}: {cause}" for cause, n in total["late_by_cause"].items()]
+    if rows := comparison(replay):
+        lines += [
+            f"{counted(total['tasks'], 'task')} in {counted(total['slots'], 'slot')} of "
+            f"{replay.slot_s:g} s, with {counted(total['servers'], 'server')}.",
+            "",
+            _ROW.format("Solver", "Late criticality", "Late tasks", "Utility", "Handovers"),
+        ]
+    lines += [
+        _ROW.format(
+            row["solver"],
+            f"{row['late_criticality']:,.2f}",
+            f"{row['late']:,}",
+            f"{row['utility']:,.0f}",
+            f"{row['handovers']:,}",
+        )
+        for row in rows
+    ]
+    return "\n".join(lines)

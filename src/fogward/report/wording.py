@@ -1,0 +1,72 @@
+"""The words and number formats that the page and the terminal share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fogward.model.evaluation import LATE_TOLERANCE, Cause
+from fogward.vitals.account import counted
+
+REMEDIES: dict[str, str] = {
+    Cause.OUT_OF_REACH: "No server is within radio range, and the gateway is too slow. "
+    "A nearer server, a longer range or a faster gateway would help.",
+    Cause.UPLOAD_TOO_SLOW: "Sending the data takes longer than the deadline. More bandwidth, "
+    "less data, a nearer server or a faster gateway would help; more server CPU would not.",
+    Cause.TASK_TOO_HEAVY: "The task misses its deadline even with a server to itself. "
+    "A faster server or gateway, a faster link or a lighter task would help.",
+    Cause.SERVERS_FULL: "Every server in reach is too busy to take one more in time. "
+    "More servers, or faster ones, would help.",
+    Cause.MISPLACED: "There was a place where the task would have been on time. "
+    "The auto solver, or a longer search, would help.",
+}
+_SOLVER_NAMES = {"umpm": "UMPM", "base": "Base"}
+
+
+def verdict(totals: Mapping[str, Any]) -> str:
+    patients, late = totals["patients"], totals["late_patients"]
+    if not patients:
+        return "There were no patients to serve."
+    if patients == 1:
+        return f"The one patient was served {'late at least once' if late else 'in time'}."
+    if not late:
+        return f"All {patients:,} patients were served in time."
+    return f"{late:,} of {patients:,} patients {'was' if late == 1 else 'were'} served late."
+
+
+def against(chosen: Mapping[str, Any], other: Mapping[str, Any]) -> str:
+    """One row of the comparison against another, in the order in which plans are ranked."""
+    lateness = chosen["late_criticality"] - other["late_criticality"]
+    utility = chosen["utility"] - other["utility"]
+    handovers = chosen["handovers"] - other["handovers"]
+    return (
+        f"{_difference(lateness, 2)} late criticality, "
+        f"{_difference(utility, 0)} utility and "
+        + (
+            counted(abs(handovers), f"{'more' if handovers > 0 else 'fewer'} handover")
+            if handovers
+            else "as many handovers"
+        )
+    )
+
+
+def _difference(amount: float, decimals: int) -> str:
+    if abs(amount) <= LATE_TOLERANCE:
+        return "the same"
+    size = number(abs(amount), decimals) if round(amount, decimals) else "slightly"
+    return f"{size} {'more' if amount > 0 else 'less'}"
+
+
+def solver_name(solver: str) -> str:
+    return _SOLVER_NAMES.get(solver, solver)
+
+
+def number(value: float, decimals: int = 0) -> str:
+    return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """Never rounded to none or all, unless it is."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return f"{share:.1%}".replace(".0%", "%")
