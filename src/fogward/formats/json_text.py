@@ -13,6 +13,8 @@ _SPACE = re.compile(r"\s*")
 
 def parse_json(text: str) -> Any:
     """The one value that the text holds."""
+    if not text.strip():
+        raise InputError("is empty")
     value, end = _value_at(text, 0)
     if end < len(text):
         raise _invalid(json.JSONDecodeError("Extra data", text, end))

@@ -13,7 +13,7 @@ from fogward.formats.records import validated
 from fogward.formats.tables import read_sheets
 from fogward.formats.tables.numbers import read_numbers
 from fogward.formats.tables.sheet import Header, Sheet, name_key
-from fogward.formats.text import blaming, read_bytes
+from fogward.formats.text import blaming
 from fogward.planning.site import SitePatient, SiteServer
 from fogward.vitals.input import DecimalMark
 
@@ -37,7 +37,8 @@ _IDS = {
     SitePatient: (f"(patient|subject|user){_NUMBER}", "mrn", "patient|subject|user", "id", "name"),
 }
 _HEMISPHERE = r"^\s*([\d.,]+)\s*°?\s*"
-_NO_VALUE = ["", "-", "na", "n/a", "#n/a", "null", "none"]
+# With the units that may stand in a row of their own, under the header.
+_NO_VALUE = ["", "-", "na", "n/a", "#n/a", "null", "none", "m", "°", "deg", "degrees", "ghz", "mb"]
 
 
 def read_entries(
@@ -46,7 +47,7 @@ def read_entries(
     """One entry a row. `chosen` names the column of a key, where its name is not a usual one."""
     names = _Names(entry_type, chosen)
     with blaming(path):
-        sheet = read_sheets(read_bytes(path), names)[0]
+        sheet = read_sheets(path, names)[0]
         columns = names.columns(sheet.header)
         decimal = decimal or ("comma" if sheet.decimal_comma else None)
         table = pl.DataFrame(
@@ -54,7 +55,8 @@ def read_entries(
         )
         entries: list[Entry] = []
         for row, cells in enumerate(table.iter_rows(named=True)):
-            if not (given := {key: cell for key, cell in cells.items() if cell is not None}):
+            given = {key: cell for key, cell in cells.items() if cell is not None}
+            if not given or name_key(given.get("id", "")) in ("total", "sum"):
                 continue
             if entry_type is SiteServer and "id" not in columns:
                 given["id"] = f"F{len(entries) + 1}"
@@ -113,7 +115,8 @@ def _column(sheet: Sheet, key: str, index: int, decimal: DecimalMark | None) -> 
     text = sheet.body[str(index)].cast(pl.String).str.strip_chars()
     if key == "id":
         return pl.select(as_written(pl.lit(text)).replace("", None)).to_series()
-    is_given = ~text.str.to_lowercase().is_in(_NO_VALUE)
+    text = text.str.normalize("NFKC")
+    is_given = ~text.str.to_lowercase().str.strip_chars("()[]").is_in(_NO_VALUE)
     text = pl.select(pl.when(is_given).then(text)).to_series()
     bare = text.str.replace(r"(?i)\s*(°|m|ghz|mb)$", "")
     if key in ("latitude", "longitude"):

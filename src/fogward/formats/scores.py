@@ -1,5 +1,6 @@
 """The table that `fogward score --csv` prints. It is valid input again."""
 
+import io
 from typing import IO
 
 import polars as pl
@@ -10,13 +11,20 @@ from fogward.vitals.signs import VITALS
 
 
 def write_scores(scores: pl.LazyFrame, stream: IO[bytes]) -> None:
-    scores.select(
+    table = scores.select(
         spreadsheet_safe(pl.col("patient")),
         time_text(),
         pl.col("criticality").round(6),
         "news2",
         *VITALS,
-    ).sink_csv(stream)
+    )
+    stream.write(",".join(table.collect_schema()).encode() + b"\n")
+    # Through Python's stream, so that a closed pipe is the BrokenPipeError that callers expect.
+    for rows in table.collect_batches():
+        text = io.BytesIO()
+        rows.write_csv(text, include_header=False)
+        stream.write(text.getbuffer())
+    stream.flush()
 
 
 def time_text() -> pl.Expr:

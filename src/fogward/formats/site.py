@@ -14,6 +14,7 @@ from fogward.planning.site import Site, SitePatient, SiteServer
 from fogward.vitals.input import InputSettings
 
 _PLACE = re.compile(r"(.*) \(at (.*)\)", re.DOTALL)
+_BEFORE_QUOTES = re.compile(r"""^[^"'\n]+""", re.MULTILINE)
 _WINDOWS_PATH = re.compile(r'^(\s*file\s*=\s*)"([^"\'\n]*\\[^"\'\n]*)"', re.MULTILINE)
 
 
@@ -47,6 +48,7 @@ def read_site(path: Path | str) -> Site:
 def _parse(text: str) -> dict[str, Any]:
     # In double quotes, TOML would read the \t of "sites\towers.csv" as a tab.
     text = _WINDOWS_PATH.sub(r"\1'\2'", text)
+    text = _BEFORE_QUOTES.sub(lambda start: start[0].replace("\N{NO-BREAK SPACE}", " "), text)
     try:
         return tomllib.loads(text)
     except ValueError as error:

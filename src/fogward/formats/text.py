@@ -3,13 +3,15 @@
 import codecs
 import gzip
 import io
+import re
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from fogward.errors import InputError
+from fogward.errors import InputError, InputWarning
 from fogward.formats import limits
 
 _GZIP = b"\x1f\x8b"
@@ -20,6 +22,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4,}")
 _DOS_END_OF_FILE = b"\x1a"
 
 
@@ -37,6 +41,7 @@ def read_text(path: Path) -> str:
     with blaming(path):
         raw = read_bytes(path)
         limits.require_size(len(raw), limits.DOCUMENT_BYTES, "a document")
+        warn_of_code_page(raw, path)
         return as_utf8(raw).decode()
 
 
@@ -69,8 +74,28 @@ def as_utf8(raw: bytes) -> bytes:
         try:
             raw.decode()
         except UnicodeDecodeError:
-            raw = raw.decode("cp1252", errors="replace").encode()
+            raw = _mended(raw)
     return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+
+
+def _mended(raw: bytes) -> bytes:
+    """Read each byte that is not UTF-8 as Windows-1252, so that one of them spoils no others."""
+    text = raw.decode(errors="surrogateescape")
+    return _NOT_UTF8.sub(_as_windows_1252, text).encode()
+
+
+def _as_windows_1252(run: re.Match[str]) -> str:
+    return run[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
+def warn_of_code_page(raw: bytes, file: Path) -> None:
+    """Western text has few accented letters in a row; Cyrillic or Chinese has nothing else."""
+    if raw.isascii() or _wide_encoding(raw):
+        return
+    word = _FOREIGN_WORD.search(raw)
+    if word and _NOT_UTF8.search(word[0].decode(errors="surrogateescape")):
+        advice = "was read as Windows-1252; if names look wrong, save it as UTF-8"
+        warnings.warn(f"{file}: {advice}", InputWarning, stacklevel=2)
 
 
 def _wide_encoding(raw: bytes) -> str | None:

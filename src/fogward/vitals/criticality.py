@@ -1,12 +1,16 @@
 """From readings to criticality: carry each vital forward, score it, and map the score to [0, 1]."""
 
+import math
+
 import polars as pl
 
 from fogward.vitals.news2 import news2
 from fogward.vitals.readings import MEASURES, US_PER_S, Readings, starts_patient
 from fogward.vitals.scoring import Scoring
 from fogward.vitals.severity import severity
-from fogward.vitals.signs import VITALS, Vital
+from fogward.vitals.signs import FLAGS, VITALS, Vital
+
+_NEVER_US = 2**63 - 1
 
 
 def scored(readings: Readings, scoring: Scoring) -> pl.LazyFrame:
@@ -15,15 +19,18 @@ def scored(readings: Readings, scoring: Scoring) -> pl.LazyFrame:
     `stale_after_us` is when the first of those vitals passes its age limit. A stale vital still
     counts, so that silence never lowers a criticality.
     """
+    expiries_us = (_carried(_expiry_us(vital, scoring), _NEVER_US) for vital in VITALS)
     in_force = (
         readings.table.lazy()
         .filter(pl.any_horizontal(pl.col(MEASURES).is_not_null()))
+        .with_columns(starts_patient=starts_patient())
         .with_columns(
-            _carried(pl.col(MEASURES)),
-            stale_after_us=pl.min_horizontal(_carried(_expiry_us(v, scoring)) for v in VITALS),
+            *(_carried(pl.col(vital), math.inf) for vital in VITALS),
+            *(_carried(pl.col(flag).cast(pl.Int8), -1).cast(pl.Boolean) for flag in FLAGS),
+            stale_after_us=pl.min_horizontal(expiries_us),
         )
     )
-    return with_scores(in_force, scoring)
+    return with_scores(in_force.drop("starts_patient"), scoring)
 
 
 def with_scores(in_force: pl.LazyFrame, scoring: Scoring) -> pl.LazyFrame:
@@ -64,8 +71,10 @@ def _criticality(scoring: Scoring) -> pl.Expr:
     return pl.when(has_vital).then(curve).otherwise(curve.clip(scoring.before_first_reading))
 
 
-def _carried(values: pl.Expr) -> pl.Expr:
-    return values.forward_fill().over("patient")
+def _carried(values: pl.Expr, barrier: float) -> pl.Expr:
+    """Fill forward within each patient, in one pass. `barrier` is any value that cannot occur."""
+    fenced = values.fill_null(pl.when("starts_patient").then(barrier))
+    return fenced.forward_fill().replace(barrier, None)
 
 
 def _expiry_us(vital: Vital, scoring: Scoring) -> pl.Expr:

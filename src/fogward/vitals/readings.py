@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from fogward.vitals.account import Account
@@ -57,4 +58,6 @@ def _in_order(table: pl.DataFrame) -> pl.DataFrame:
     """Sort by patient and time, keeping the order of equal rows. Numbers sort faster than text."""
     patients = pl.Enum(table["patient"].unique().drop_nulls().sort())
     place = pl.col("patient").cast(patients).to_physical()
-    return table.sort(place, "time_us", maintain_order=True)
+    keys = table.select(place, "time_us")
+    order = np.lexsort((keys["time_us"].to_numpy(), keys["patient"].to_numpy()))
+    return table[order]

@@ -1,6 +1,7 @@
 """Tables, recognised by their content, in the forms that people save them."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 from fogward.formats import limits
@@ -10,16 +11,19 @@ from fogward.formats.tables.json_rows import json_sheet
 from fogward.formats.tables.parquet import parquet_sheet
 from fogward.formats.tables.sheet import Sheet, Sought, UnrelatedFileError
 from fogward.formats.tables.xlsx import xlsx_sheets
-from fogward.formats.text import as_utf8
+from fogward.formats.text import as_utf8, read_bytes, warn_of_code_page
 
-_JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
+_JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[{\]]|\[\s*\[\s*[\[{\d"])')
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
+_STRAY_CONTROL_BYTES = 4
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def read_sheets(raw: bytes, sought: Sought) -> list[Sheet]:
+def read_sheets(file: Path, sought: Sought) -> list[Sheet]:
+    raw = read_bytes(file)
     if sheets := binary_sheets(raw, sought):
         return sheets
-    utf8 = text_content(raw)
+    utf8 = text_content(raw, file)
     if values := json_values(utf8):
         return [json_sheet(values, sought)]
     return [delimited_sheet(utf8, sought)]
@@ -34,14 +38,15 @@ def binary_sheets(raw: bytes, sought: Sought) -> list[Sheet]:
     return []
 
 
-def text_content(raw: bytes) -> bytes:
+def text_content(raw: bytes, file: Path) -> bytes:
     if raw.startswith(_OLD_EXCEL):
         raise UnrelatedFileError("is an old or encrypted Office file; save it as xlsx or CSV")
-    if b"\0" in as_utf8(raw[:1024]):
+    if len(_CONTROL.findall(as_utf8(raw[:1024]))) > _STRAY_CONTROL_BYTES:
         raise UnrelatedFileError("is a binary file of no known format")
     utf8 = as_utf8(raw)
     if not utf8 or utf8.isspace():
         raise UnrelatedFileError("is empty")
+    warn_of_code_page(raw, file)
     return utf8
 
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from fogward.errors import InputError
 from fogward.formats import limits
-from fogward.formats.tables.sheet import Header, Sheet, Sought, UnrelatedFileError, text_schema
+from fogward.formats.tables.sheet import Header, Sheet, Sought, UnrelatedFileError
 
 _CELL_ADDRESS = re.compile(rb"""\br=["']([A-Z]{1,7})(\d{1,10})["']""")
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
@@ -41,12 +41,16 @@ def _visible_cells(raw: bytes) -> dict[str, pl.DataFrame]:
             for name in book.sheet_names
         )
         return {
-            sheet.name: pl.DataFrame(sheet.to_polars(), schema=text_schema(sheet.width))
+            sheet.name: _by_position(sheet.to_polars())
             for sheet in sheets
             if sheet.visible == "visible" and sheet.width
         }
     except fastexcel.FastExcelError as error:
         raise InputError(f"is a damaged workbook ({str(error).splitlines()[0]})") from None
+
+
+def _by_position(cells: pl.DataFrame) -> pl.DataFrame:
+    return cells.select(pl.nth(i).cast(pl.String).alias(str(i)) for i in range(cells.width))
 
 
 def _require_workbook(raw: bytes) -> None:

@@ -7,10 +7,11 @@ from typing import Any
 from fogward.formats.tables.json_rows import cell_text
 from fogward.formats.tables.sheet import Sheet, UnrelatedFileError
 from fogward.formats.vitals.names import CODES
-from fogward.formats.vitals.observations import Observation, observation_sheet
+from fogward.formats.vitals.observations import Observation, not_a_time, observation_sheet
 from fogward.formats.vitals.values import best_answer
 
 _PATIENT = re.compile(r"(?:^|/)Patient/([^/]+)|^urn:(?:uuid|oid):(.+)|^Patient\?.*[=|](.+)")
+_WHOLE_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _TIMES = (
     ("effectiveDateTime",),
     ("effectiveInstant",),
@@ -67,7 +68,9 @@ def _patient(observation: Any, patients: dict[str, str | None]) -> str | None:
 
 
 def _results(observation: Any, patient: str | None) -> Iterator[tuple[Hashable, Observation]]:
-    time = next(filter(None, (_text(observation, *path) for path in _TIMES)), None)
+    time = next(filter(None, (_text(observation, *path) for path in _TIMES)), "")
+    if not _WHOLE_DATE.match(time):
+        time = not_a_time(time)
     components, name = _list(observation, "component"), _text(observation, "id")
     for part in (observation, *components):
         code, (value, unit) = _code(part), _value(part)

@@ -41,7 +41,7 @@ class Files:
         raw = read_bytes(file)
         if sheets := binary_sheets(raw, self._vocabulary):
             return self._chosen(sheets)
-        utf8 = text_content(raw)
+        utf8 = text_content(raw, file)
         if values := json_values(utf8):
             if fhir.is_fhir(values):
                 return [fhir.fhir_sheet(values, patient_of_file(file))]

@@ -9,7 +9,7 @@ from fogward.errors import InputError
 from fogward.formats import limits
 from fogward.formats.tables.sheet import Sheet, UnrelatedFileError
 from fogward.formats.vitals.names import CODES
-from fogward.formats.vitals.observations import Observation, observation_sheet
+from fogward.formats.vitals.observations import Observation, not_a_time, observation_sheet
 from fogward.formats.vitals.values import best_answer
 from fogward.vitals.account import some
 
@@ -84,7 +84,7 @@ def _iso(time: str, zone: str) -> str:
     """YYYYMMDD[HH[MM[SS[.S]]]][+ZZZZ], spelt out."""
     parts = re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d(?:\.\d+)?)?([+-]\d{4})?", time)
     if not parts:
-        return f"({time})"
+        return not_a_time(time)
     year, month, day, hour, minute, second = parts.groups("00")[:6]
     return f"{year}-{month}-{day}T{hour}:{minute}:{second}{parts[7] or zone}"
 

@@ -61,7 +61,7 @@ _NAMES: dict[Role, tuple[str, ...]] = {
         "(on|supp|supplemental|supplementary|airor|air|inspired)(oxygen|o2)",
         "(oxygen|o2)(flow|flowrate|therapy)?",
     ),
-    "consciousness": ("ac?vpu|(levelof)?consciousness(level)?|loc|responsiveness",),
+    "consciousness": ("ac?vpu|(levelof)?consciousness(level)?|responsiveness",),
     "gcs": ("(gcs|glasgowcoma(scale|score))(total|score)?",),
     "patient": (
         f"({_WHO})({_NUMBER})|pid",
@@ -75,9 +75,9 @@ _NAMES: dict[Role, tuple[str, ...]] = {
     "time": (
         f"({_WHEN})?(date(and)?time|timestamp)|({_WHEN}|taken)at|timedate|ts",
         f"({_WHEN}|event|sample)?time|timeofday|zeit|uhrzeit",
-        "elapsed(time)?|timeelapsed|(observation|time)?offset|t",
+        "elapsed(time)?|timeelapsed|(observation|time)?offset",
     ),
-    "date": (f"({_WHEN}|visit)?date|datum",),
+    "date": (f"({_WHEN}|visit)?date|datum", "day"),
     "parameter": (
         "(loinc|mdc)(code)?|code",
         "(parameter|param|vital|vitalsign|sign|measure|measurement|observation|variable|metric"
@@ -114,6 +114,7 @@ _PATTERNS = [
     for rank, pattern in enumerate(ranked)
 ]
 _BRACKETED = re.compile(r"(.+?)[(\[](.*)[)\]]\W*", re.DOTALL)
+_METHOD = re.compile("radial|apical|manual|monitor|ecg|sitting|standing|lying|supine|roomair|ra")
 _LONGEST_NAME = 80
 
 
@@ -126,8 +127,12 @@ def meaning_of(name: str) -> Meaning | None:
         return meaning
     parts = _BRACKETED.fullmatch(name)
     if parts and (meaning := _named(name_key(parts[1]))):
-        return replace(meaning, unit=parts[2].strip())
-    return _with_unit_at_end(name_key(name))
+        is_method = _METHOD.fullmatch(name_key(parts[2]))
+        return meaning if is_method else replace(meaning, unit=parts[2].strip())
+    meaning = _with_unit_at_end(name_key(name))
+    # `HR/min` is a rate, but `HR min` is a minimum.
+    is_minimum = meaning and meaning.unit == "min" and meaning.role != "time" and "/" not in name
+    return None if is_minimum else meaning
 
 
 def stated_unit(name: str) -> str:

@@ -15,6 +15,11 @@ class Observation(NamedTuple):
     status: str | None
 
 
+def not_a_time(text: str) -> str:
+    """Keep a faulty time for the account, in a form that cannot pass for elapsed seconds."""
+    return f"invalid: {text}"
+
+
 def observation_sheet(format: str, results: Iterable[tuple[Hashable, Observation]]) -> Sheet:
     """Each result has an identity, or None. A later one that is void withdraws its forerunners."""
     rows: list[Observation] = []

@@ -13,7 +13,7 @@ from fogward.formats.output import as_written
 from fogward.formats.tables.sheet import Sheet, name_key
 from fogward.formats.vitals.layout import MEASURES_OF, Field, Vocabulary, how_to_choose
 from fogward.formats.vitals.names import Meaning
-from fogward.formats.vitals.times import read_times
+from fogward.formats.vitals.times import is_time_of_day, read_times
 from fogward.formats.vitals.values import UNKNOWN_UNIT, Channel, read_values
 from fogward.vitals.account import Column, Omission, Source
 from fogward.vitals.input import InputSettings, Measure
@@ -56,9 +56,9 @@ class Table:
 
         patient = self._layout.one("patient")
         when = [field for role in ("date", "time") if (field := self._layout.one(role))]
-        if len(when) == 2 and _stands_alone(when[1]):
-            del when[0]
         cells = pl.concat(sheet.body for sheet in sheets).with_row_index("row")
+        if len(when) == 2 and not is_time_of_day(cells[when[1].position], when[1]):
+            del when[0]
         cells = cells.hstack(self._times(cells, when)).with_columns(
             patient=_ids(cells[patient.position]) if patient else self._ids_of_files()
         )
@@ -193,11 +193,6 @@ def patient_of_file(file: Path | None) -> str | None:
     if file is None:
         return None
     return Path(file.name.removesuffix(".gz")).stem.encode(errors="replace").decode()
-
-
-def _stands_alone(time: Field) -> bool:
-    """Whether a time column needs no date beside it, being elapsed time or a whole timestamp."""
-    return time.meaning.rank > 1 or any(word in name_key(time.name) for word in ("date", "stamp"))
 
 
 def _ids(cells: pl.Series) -> pl.Series:

@@ -12,7 +12,7 @@ from fogward.formats.vitals.dates import TIME_OF_DAY, evident_order, read_date, 
 from fogward.formats.vitals.layout import Field
 from fogward.vitals.input import DateOrder, InputSettings
 from fogward.vitals.readings import CLOCK, US_PER_S
-from fogward.vitals.units import unit_of
+from fogward.vitals.units import UNITS, unit_of
 
 _US_PER_DAY = 86_400 * US_PER_S
 _EPOCH = date(1970, 1, 1)
@@ -28,6 +28,10 @@ _ISO = {
     "%Y-%m-%dT%H:%M:%S%.f": r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d+",
     "%Y-%m-%dT%H:%M:%S%.f%#z": r"\d{4}-\d\d-\d\dT\d\d:\d\d:[\d.]+(Z|[+-]\d\d:\d\d)",
 }
+_UNIT_S = {name: float(unit.factor) for unit in UNITS["time"] for name in unit.spellings.split()}
+_WITH_UNIT = rf"^(-?[\d.,]+) ?({'|'.join(_UNIT_S)})$"
+_DATE_PATTERN = re.compile(r"\b([dmy])\1*[-/.][dm]+[-/.][dy]+")
+_ORDER_BY_FIRST_LETTER = {"d": "dmy", "m": "mdy", "y": "ymd"}
 _YMD = r"((?:19|2\d)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
 _COMPACT = {
     rf"^{_YMD}[T ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)(Z|[+-][\d:]+)?$": "$1-$2-$3 $4:$5:$6$7",
@@ -40,12 +44,24 @@ _LOCAL, _UTC, _ELAPSED = (pl.lit(name, CLOCK) for name in ("local", "utc", "elap
 def read_times(body: pl.DataFrame, fields: list[Field], settings: InputSettings) -> pl.DataFrame:
     """`fields` is one column, or a date and then a time. A time that cannot be read is null."""
     cells = [body[field.position] for field in fields]
+    if hint := _DATE_PATTERN.search(fields[0].meaning.unit.casefold()):
+        order = settings.date_order or _ORDER_BY_FIRST_LETTER[hint[1]]
+        settings = settings.model_copy(update={"date_order": order})
     times = _read(cells[0] if len(cells) == 1 else _joined(*cells), fields[-1], settings)
     in_calendar = pl.col("time_us").is_between(_FIRST_US, _LAST_US)
     times = times.with_columns(pl.when(in_calendar).then("time_us"))
     in_utc = any(name_key(field.meaning.unit) in ("utc", "gmt") for field in fields)
     zone = "UTC" if in_utc else settings.timezone
     return _in_zone(times, zone) if zone else times
+
+
+def is_time_of_day(cells: pl.Series, field: Field) -> bool:
+    """Whether a time column needs the date beside it, being no timestamp and no elapsed time."""
+    if cells.dtype not in (pl.String, pl.Float64) or unit_of("time", field.meaning.unit):
+        return False
+    text = cells.drop_nulls().unique().cast(pl.String).str.strip_chars()
+    with_colon = text.str.contains(rf"^(1899-12-3\d )?{TIME_OF_DAY}$|^\d\d? ?[ap]m$").any()
+    return with_colon or text.str.contains(r"^(\d\d?[.h]?\d\d|0\.\d+|)$").all()
 
 
 def _read(cells: pl.Series, field: Field, settings: InputSettings) -> pl.DataFrame:
@@ -59,17 +75,18 @@ def _read(cells: pl.Series, field: Field, settings: InputSettings) -> pl.DataFra
         return frame.select(time_us=pl.col("cell").dt.total_microseconds(), clock=_ELAPSED)
 
     distinct = cells.unique(maintain_order=True).drop_nulls()
-    text = distinct.cast(pl.String).str.strip_chars()
+    text = distinct.cast(pl.String).str.normalize("NFKC").str.strip_chars()
     if text.str.contains(f"^{_YMD}$").all():
         text = text.str.replace(_YMD, "$1-$2-$3")
     if text.str.contains(r"^\d{8}[T \d]\d{3}").any():
         for compact, spelt_out in _COMPACT.items():
             text = text.str.replace(compact, spelt_out)
-    numbers = read_numbers(text, settings.decimal)
+    numbers = read_numbers(text.str.replace(_WITH_UNIT, "$1"), settings.decimal)
+    spellings = text.str.extract(_WITH_UNIT, 2)
     is_number = numbers.is_not_null()
     times = pl.concat(
         [
-            _counted(numbers.filter(is_number), field, settings),
+            _counted(numbers.filter(is_number), spellings.filter(is_number), field, settings),
             _spelt(text.filter(~is_number), settings.date_order),
         ]
     ).with_columns(cell=pl.concat([distinct.filter(is_number), distinct.filter(~is_number)]))
@@ -90,6 +107,11 @@ def _joined(dates: pl.Series, times: pl.Series) -> pl.Series:
     """A spreadsheet pads a date with midnight, and a time with a date in 1899."""
     day = pl.col("date").cast(pl.String).str.replace(f"[T ]{TIME_OF_DAY}", "")
     time = pl.col("time").cast(pl.String).str.strip_chars()
+    serial = pl.when(day.str.contains(r"^\d{5}(\.0)?$")).then(day.cast(pl.Float64, strict=False))
+    day = pl.coalesce(_from_day_number(serial).cast(pl.Datetime("us")).dt.to_string("%F"), day)
+    share = time.str.extract(r"^(0\.\d+)$").cast(pl.Float64, strict=False)
+    share = pl.when(serial.is_not_null()).then(share)
+    time = pl.coalesce(_from_day_number(share).cast(pl.Datetime("us")).dt.to_string("%T"), time)
     time = time.str.replace(r"^(\d\d?)[.h]?(\d\d)$", "$1:$2").str.replace(r"^1899-12-3\d ", "")
     time = time.str.replace(r"(?i)^(\d\d?) ?([ap]m)$", "$1:00 $2")
     has_own_date = time.str.contains(r"^\d+[-/.]\w+[-/.]\d+")
@@ -97,15 +119,15 @@ def _joined(dates: pl.Series, times: pl.Series) -> pl.Series:
     return pl.DataFrame({"date": dates, "time": times}).select(whole).to_series()
 
 
-def _counted(numbers: pl.Series, field: Field, settings: InputSettings) -> pl.DataFrame:
+def _counted(
+    numbers: pl.Series, cell_units: pl.Series, field: Field, settings: InputSettings
+) -> pl.DataFrame:
     """Elapsed time, Unix time, or a spreadsheet's day numbers."""
-    frame, number = numbers.to_frame("number"), pl.col("number")
+    frame, number = pl.DataFrame({"number": numbers, "unit": cell_units}), pl.col("number")
     stated = field.meaning.unit
     unit = unit_of("time", stated) or unit_of("time", settings.units.get("time", ""))
-    names_a_date = re.search("date|stamp", name_key(field.name))
-    if not unit and names_a_date and numbers.is_between(*_SPREADSHEET_DAYS).all():
-        time_us = (number * 86_400).round().cast(pl.Int64) * US_PER_S + _SPREADSHEET_EPOCH_US
-        return frame.select(time_us=time_us).with_columns(clock=_LOCAL)
+    if not unit and not cell_units.count() and _are_day_numbers(numbers, field):
+        return frame.select(time_us=_from_day_number(number)).with_columns(clock=_LOCAL)
     if unit:
         time_us = number * (unit.factor * US_PER_S)
     elif stated and (numbers < _UNIX_FROM_S).any():
@@ -116,10 +138,25 @@ def _counted(numbers: pl.Series, field: Field, settings: InputSettings) -> pl.Da
         # Unix time in seconds, milliseconds, microseconds or nanoseconds.
         thousands = ((number.clip(_UNIX_FROM_S).log10() - 9) // 3).clip(0, 3)
         time_us = number * 1000 ** (2 - thousands)
+    own_factor = pl.col("unit").replace_strict(_UNIT_S, default=None, return_dtype=pl.Float64)
+    if field.meaning.role == "date":
+        time_us = pl.when(number >= _UNIX_FROM_S).then(time_us)
+    time_us = pl.coalesce(number * own_factor * US_PER_S, time_us)
     return frame.select(
         time_us=time_us.round().cast(pl.Int64, strict=False),
         clock=pl.when(time_us >= _UNIX_FROM_S * US_PER_S).then(_UTC).otherwise(_ELAPSED),
     )
+
+
+def _from_day_number(days: pl.Expr) -> pl.Expr:
+    return (days * 86_400).round().cast(pl.Int64) * US_PER_S + _SPREADSHEET_EPOCH_US
+
+
+def _are_day_numbers(numbers: pl.Series, field: Field) -> bool:
+    """In range, and named as dates or finer than the millisecond that elapsed time stops at."""
+    too_fine = ((numbers - numbers.round(3)).abs() > 1e-7).any()
+    names_a_date = bool(re.search("date|stamp", name_key(field.name)))
+    return numbers.is_between(*_SPREADSHEET_DAYS).all() and (names_a_date or too_fine)
 
 
 def _spelt(text: pl.Series, order: DateOrder | None) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """From cells to readings. What is not plainly a possible value gets a reason, not a guess."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ MISSING = "missing marker"
 IMPOSSIBLE = "impossible"
 ZERO = "0, as from a sensor that is off"
 UNREADABLE = "unreadable"
-UNKNOWN_UNIT = "unknown unit"
+UNKNOWN_UNIT = "unknown unit, see --unit"
 
 _MISSING_WORDS = re.compile(
     "|nan|na|null|none|nil|nd|nr|x|missing|unk|unknown|refused|not(done|recorded|measured|taken)"
@@ -114,7 +115,8 @@ def best_answer(spellings: Iterable[str | None]) -> str | None:
 
 def _read(cell: str, channel: Channel, among_fractions: bool) -> _Outcome:
     """One cell. Oxygen and consciousness give 1 for yes (on oxygen; alert) and 0 for no."""
-    measure, text = channel.measure, cell.strip().replace("−", "-").removeprefix("'")
+    measure = channel.measure
+    text = unicodedata.normalize("NFKC", cell).strip().replace("−", "-").removeprefix("'")
     if not text:
         return _Outcome()
     if len(text) > _LONGEST_CELL:

@@ -1,0 +1,101 @@
+import json
+
+import pytest
+
+from fogward.errors import InputError
+from fogward.formats.vitals import readings_from_json
+
+TIME = "2026-03-14T08:00:00Z"
+
+
+def part(code, value=None, unit=None, **more):
+    coding = [{"system": "urn:local", "code": "x1"}, {"system": "http://loinc.org", "code": code}]
+    quantity = {} if value is None else {"valueQuantity": {"value": value, "code": unit}}
+    return {"code": {"coding": coding}} | quantity | more
+
+
+def observation(*arguments, **more):
+    usual = {"status": "final", "subject": {"reference": "Patient/007"}, "effectiveDateTime": TIME}
+    return {"resourceType": "Observation"} | usual | part(*arguments, **more)
+
+
+def bundle(*resources):
+    entries = [{"fullUrl": f"urn:uuid:{i}", "resource": r} for i, r in enumerate(resources)]
+    return {"resourceType": "Bundle", "entry": entries}
+
+
+ALERT = {"coding": [{"code": "local"}, {"system": "http://loinc.org", "code": "LA9340-6"}]}
+FULL_SET = [
+    observation("8867-4", 72, "/min"),
+    observation("8310-5", 100.4, "[degF]"),
+    observation("85354-9", component=[part("8480-6", 120, "mm[Hg]"), part("8462-4", 80, "mm[Hg]")]),
+    observation("59408-5", 93, "%", component=[part("3151-8", 2, "L/min")]),
+    observation("67775-7", valueCodeableConcept=ALERT),
+    observation("29463-7", 81, "kg"),
+]
+VALUES = {"heart_rate": 72, "temperature": 38, "systolic": 120, "diastolic": 80, "spo2": 93}
+EXPECTED = [("007", TIME, VALUES | {"on_oxygen": True, "alert": True})]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json.dumps(bundle(*FULL_SET)),
+        json.dumps(bundle(bundle(*FULL_SET))),
+        json.dumps(FULL_SET),
+        "\r\n".join(map(json.dumps, FULL_SET)),
+    ],
+    ids=["Bundle", "Bundle in a Bundle", "list", "NDJSON"],
+)
+def test_files(read, rows, text):
+    assert rows(read(text)) == EXPECTED
+
+
+def test_parsed_json(rows):
+    assert rows(readings_from_json(bundle(*FULL_SET))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("subject", "patient"),
+    [
+        ({"reference": "https://example.org/fhir/Patient/x/_history/2"}, "x"),
+        ({"reference": "urn:uuid:0"}, "in-the-bundle"),
+        ({"reference": "urn:uuid:elsewhere"}, "elsewhere"),
+        ({"identifier": {"value": "007"}}, "007"),
+    ],
+)
+def test_the_subject_names_the_patient(subject, patient):
+    known = {"resourceType": "Patient", "id": "in-the-bundle"}
+    readings = readings_from_json(bundle(known, observation("8867-4", 72, subject=subject)))
+    assert readings.table["patient"].to_list() == [patient]
+
+
+@pytest.mark.parametrize(
+    ("change", "counted"),
+    [
+        ({"status": "cancelled"}, ("row", "cancelled")),
+        ({"status": "entered-in-error"}, ("row", "entered-in-error")),
+        ({"subject": {"reference": "Device/fridge"}}, ("row", "no patient")),
+        ({"effectiveDateTime": "2026"}, ("row", "no readable time")),
+        ({"valueQuantity": None}, ("heart_rate", "missing marker")),
+        (
+            {"valueQuantity": {"value": 72, "code": "kg"}},
+            ("heart_rate", "unknown unit, see --unit"),
+        ),
+    ],
+)
+def test_what_is_left_out_is_counted(left_out, change, counted):
+    readings = readings_from_json(observation("8867-4", 72) | change)
+    assert readings.table["heart_rate"].count() == 0
+    assert left_out(readings) == {counted: 1}
+
+
+def test_a_later_version_in_error_withdraws_the_first_but_not_its_replacement():
+    wrong = observation("8867-4", 172, id="a")
+    history = [observation("8867-4", 72, id="b"), wrong, wrong | {"status": "entered-in-error"}]
+    assert readings_from_json(history).table["heart_rate"].to_list() == [72]
+
+
+def test_other_resources_are_no_vitals():
+    with pytest.raises(InputError, match="holds no Observation"):
+        readings_from_json({"resourceType": "Patient"})
