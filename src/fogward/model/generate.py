@@ -3,7 +3,7 @@
 import numpy as np
 
 from fogward.errors import InputError
-from fogward.model.problem import GATEWAY_GHZ, Links, Problem, Server, Tasks
+from fogward.model.problem import GATEWAY_GHZ, SERVER_GHZ, Links, Problem, Server, Tasks
 from fogward.model.settings import Settings
 
 DATA_MB = (1.0, 3.0)
@@ -12,8 +12,8 @@ DISTANCE_M = (50.0, 100.0)
 MAX_LINKS = 50_000_000
 
 
-def numbered_servers(count: int) -> list[Server]:
-    return [Server(id=f"F{number}") for number in range(1, count + 1)]
+def numbered_servers(count: int, cpu_ghz: float = SERVER_GHZ) -> list[Server]:
+    return [Server(id=f"F{number}", cpu_ghz=cpu_ghz) for number in range(1, count + 1)]
 
 
 def require_room_for_links(patients: int, servers: int) -> None:

@@ -153,8 +153,8 @@ class Problem:
     def share_ms(self) -> Floats:
         """Each link's compute time for every patient on its server (Eqs. 11 and 12)."""
         cpu_ghz = np.array([server.cpu_ghz for server in self.servers], float)
-        megacycles: Floats = self.tasks.megacycles[self.links.patient]
-        return megacycles / cpu_ghz[self.links.server]
+        share_ms: Floats = self.tasks.megacycles[self.links.patient] / cpu_ghz[self.links.server]
+        return share_ms
 
     @cached_property
     def offload_profit(self) -> Floats:

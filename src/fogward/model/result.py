@@ -39,8 +39,8 @@ class Result(Evaluation):
     interrupted: bool
     utility_by_round: tuple[float, ...]
     proof: Proof = field(repr=False)
-    prices: Floats | None = field(repr=False)
-    """The price on each patient behind the bound. The next slot starts from them."""
+    rents: Floats | None = field(repr=False)
+    """What each server was worth to the search. The next slot starts from them."""
 
     @property
     def upper_bound(self) -> float | None:

@@ -1,0 +1,67 @@
+"""Seeded synthetic problems of each family that the solver is measured on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fogward.model.generate import generate_problem
+from fogward.model.problem import Links, Problem, Server
+
+SMALL = {
+    "grid": [(patients, servers) for patients in (20, 40, 60) for servers in range(2, 13, 2)],
+    "mixed": [(30, 4), (50, 10), (80, 16)],
+    "overloaded": [(80, 2), (100, 3), (100, 4)],
+}
+_SERVER_GHZ, _GATEWAY_GHZ = (11.2, 22.4, 44.8), (1.8, 2.4, 3.0)
+
+
+def draw(family: str, patients: int, servers: int, seed: int) -> Problem:
+    """`grid`, `overloaded` and `dense` are Table III, and differ only in size."""
+    special = {"mixed": _mixed, "city": _city}
+    if family in special:
+        return special[family](patients, servers, seed)
+    return generate_problem(patients, servers, seed=seed)
+
+
+def with_changed_criticalities(problem: Problem, share: float, seed: int) -> Problem:
+    random = np.random.default_rng([seed, 2])
+    criticality = problem.tasks.criticality.copy()
+    changed = random.choice(len(criticality), round(share * len(criticality)), replace=False)
+    criticality[changed] = random.uniform(0, 1, len(changed))
+    tasks = replace(problem.tasks, criticality=criticality)
+    return Problem._from_columns(tasks, problem.servers, problem.links, problem.settings)
+
+
+def _unequal_servers(count: int, random: np.random.Generator) -> list[Server]:
+    speeds = random.choice(_SERVER_GHZ, count)
+    return [Server(id=f"F{index + 1}", cpu_ghz=ghz) for index, ghz in enumerate(speeds)]
+
+
+def _mixed(patients: int, servers: int, seed: int) -> Problem:
+    """Unequal servers and gateways, and at most 6 random links each."""
+    random = np.random.default_rng([seed, 1])
+    plain = generate_problem(patients, servers, seed=seed)
+    tasks = replace(plain.tasks, cpu_ghz=random.choice(_GATEWAY_GHZ, patients))
+    distance_m = plain.links.distance_m.reshape(patients, servers).copy()
+    distance_m[random.random((patients, servers)).argsort(axis=1) >= 6] = np.inf
+    links = Links.within(distance_m, 100)
+    return Problem._from_columns(tasks, _unequal_servers(servers, random), links, plain.settings)
+
+
+def _city(patients: int, servers: int, seed: int) -> Problem:
+    """Unequal servers on a 150 m square grid, and each patient in reach of the 8 nearest."""
+    random = np.random.default_rng([seed, 1])
+    plain = generate_problem(patients, 0, seed=seed)
+    tasks = replace(plain.tasks, criticality=(0.6 * plain.tasks.criticality).round(4))
+    side = round(servers**0.5)
+    home = random.uniform(-0.5, side - 0.5, (patients, 1, 2))
+    corner = np.clip(np.rint(home).astype(int) - 2, 0, side - 5)
+    nearby = corner + np.stack(np.divmod(np.arange(25), 5), axis=1)
+    distance_m = 150 * np.linalg.norm(nearby - home, axis=2) + 10
+    nearest = np.sort(distance_m.argsort(axis=1)[:, :8], axis=1)
+    links = Links(
+        patient=np.repeat(np.arange(patients), 8),
+        server=np.take_along_axis(nearby[..., 0] * side + nearby[..., 1], nearest, axis=1).ravel(),
+        distance_m=np.take_along_axis(distance_m, nearest, axis=1).round(1).ravel(),
+    )
+    return Problem._from_columns(tasks, _unequal_servers(side**2, random), links, plain.settings)

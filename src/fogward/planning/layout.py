@@ -1,0 +1,125 @@
+"""A site with its gaps filled in: every server, and each patient's task and distances."""
+
+import hashlib
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+
+from fogward.errors import InputError, InputWarning
+from fogward.model.generate import numbered_servers, require_room_for_links
+from fogward.model.problem import Links, Problem, Server, Tasks
+from fogward.model.types import Floats, Ints
+from fogward.planning.geometry import Point, distances_m, moved
+from fogward.planning.site import Site, SitePatient
+
+# The path-loss law holds only in the far field, and would give an endless rate at 0 m.
+_NEAREST_M = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """What stays the same about a patient from slot to slot."""
+
+    data_mb: float
+    megacycles: float
+    cpu_ghz: float
+    point: Point | None
+    servers_in_reach: Ints
+    distance_m: Floats
+
+
+class Layout:
+    """What is drawn for a patient depends on the seed and their id, not on who else is there."""
+
+    def __init__(self, site: Site, server_count: int, patients: Sequence[str]) -> None:
+        self.site = site
+        self._has_positions = site.has_positions
+        listed = site.servers.each[:server_count]
+        if site.servers.each and server_count > len(listed):
+            raise InputError(
+                f"{server_count} servers are asked for, but the site lists {len(listed)}"
+            )
+        if not (self._has_positions and site.range_m):
+            require_room_for_links(len(patients), server_count)
+        self.servers = [
+            Server(id=server.id, cpu_ghz=server.cpu_ghz or site.servers.cpu_ghz)
+            for server in listed
+        ] or numbered_servers(server_count, site.servers.cpu_ghz)
+        self.in_degrees = any(server.in_degrees for server in site.servers.each)
+        self.server_points = np.array([s.point for s in listed if s.point], float).reshape(-1, 2)
+        """East and north of each server. Empty where the site has no positions."""
+        entries = _entries_for(site, patients)
+        self.profiles = {patient: self._profile(patient, entries[patient]) for patient in patients}
+
+    def problem(self, patients: Sequence[str], criticality: Floats) -> Problem:
+        profiles = [self.profiles[patient] for patient in patients]
+        tasks = Tasks(
+            ids=patients,
+            criticality=np.array(criticality, float),
+            data_mb=np.array([profile.data_mb for profile in profiles], float),
+            megacycles=np.array([profile.megacycles for profile in profiles], float),
+            cpu_ghz=np.array([profile.cpu_ghz for profile in profiles], float),
+        )
+        counts = np.array([len(profile.distance_m) for profile in profiles], np.int64)
+        links = Links(
+            patient=np.repeat(np.arange(len(profiles)), counts),
+            server=np.concatenate([counts[:0], *(p.servers_in_reach for p in profiles)]),
+            distance_m=np.concatenate([np.empty(0), *(p.distance_m for p in profiles)]),
+        )
+        return Problem._from_columns(tasks, self.servers, links, self.site.settings)
+
+    def _profile(self, patient: str, entry: SitePatient) -> Profile:
+        site, usual = self.site, self.site.patients
+        digest = hashlib.blake2b(patient.encode(errors="replace"), digest_size=8).digest()
+        random = np.random.default_rng([site.seed, int.from_bytes(digest)])
+        data_mb, megacycles = random.uniform(*usual.data_mb), random.uniform(*usual.megacycles)
+        point = None
+        if self._has_positions:
+            point = entry.point or self._near_some_server(random)
+            distance_m = distances_m(point, self.server_points, in_degrees=self.in_degrees)
+        else:
+            distance_m = random.uniform(*usual.distance_m, len(self.servers))
+        in_reach = np.flatnonzero(distance_m <= (site.range_m or np.inf))
+        return Profile(
+            data_mb=data_mb if entry.data_mb is None else entry.data_mb,
+            megacycles=megacycles if entry.megacycles is None else entry.megacycles,
+            cpu_ghz=entry.cpu_ghz or usual.cpu_ghz,
+            point=point,
+            servers_in_reach=in_reach,
+            distance_m=np.maximum(distance_m[in_reach], _NEAREST_M),
+        )
+
+    def _near_some_server(self, random: np.random.Generator) -> Point:
+        """Among all that the site lists, so that using fewer of them moves no patient."""
+        anchor = self.site.servers.each[random.integers(len(self.site.servers.each))].point
+        assert anchor is not None
+        distance_m, bearing = (
+            random.uniform(*self.site.patients.distance_m),
+            random.uniform(0, 2 * np.pi),
+        )
+        return moved(anchor, distance_m, bearing, in_degrees=self.in_degrees)
+
+
+def _entries_for(site: Site, patients: Sequence[str]) -> dict[str, SitePatient]:
+    """Entries with no id go to the patients not named, in order, and round again if too few."""
+    named = {entry.id: entry for entry in site.patients.each if entry.id is not None}
+    spare = cycle([entry for entry in site.patients.each if entry.id is None] or [SitePatient()])
+    entries = {patient: named.get(patient) or next(spare) for patient in patients}
+    if strangers := sorted({*named, *site.criticality.patients} - set(patients)):
+        _warn(f"the site names patients who have no readings: {_some(strangers)}")
+    if site.has_positions and (unplaced := [p for p in patients if not entries[p].point]):
+        low, high = site.patients.distance_m
+        _warn(f"with no position, so put {low:g}-{high:g} m from some server: {_some(unplaced)}")
+    return entries
+
+
+def _some(patients: list[str]) -> str:
+    more = f" and {len(patients) - 3:,} more" if len(patients) > 3 else ""
+    return ", ".join(map(repr, patients[:3])) + more
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=4)

@@ -1,0 +1,33 @@
+"""The one planning step: from who is there and how ill they are, to this slot's plan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fogward.model.result import Result
+from fogward.model.types import Floats
+from fogward.planning.layout import Layout
+from fogward.solvers import SolverChoice, solve
+
+
+@dataclass
+class Planner:
+    """Each slot starts from the plan of the last."""
+
+    layout: Layout
+    solver: SolverChoice = "auto"
+    time_limit: float | None = None
+    work_limit: int | None = None
+    seed: int = 0
+    last: Result | None = field(default=None, init=False)
+
+    def plan(self, patients: Sequence[str], criticality: Floats) -> Result:
+        self.last = solve(
+            self.layout.problem(patients, criticality),
+            self.solver,
+            time_limit=self.time_limit,
+            work_limit=self.work_limit,
+            seed=self.seed,
+            previous=self.last,
+            handover_cost=self.layout.site.handover_cost,
+        )
+        return self.last

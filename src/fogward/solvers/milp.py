@@ -1,0 +1,122 @@
+"""The load-indexed MILP, on HiGHS.
+
+Binary y[f,n] says that server f holds n patients, and x[p,f,n] that p is one of them:
+x[p,f,n] <= y[f,n], the x of a load sum to n * y[f,n], and each server and patient has at most one.
+"""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from fogward.model.evaluation import LATE_TOLERANCE
+from fogward.model.plan import GATEWAY
+from fogward.model.types import Floats, Ints
+from fogward.solvers.budget import Budget
+from fogward.solvers.objective import Scale
+from fogward.solvers.table import Table, loads_of
+
+# HiGHS's tolerances are absolute, at about 1e-7, so the numbers that it sees must not be small.
+_POINTS_PER_GAIN = 100
+_LATE_ROW_SCALE = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A server at one load, and the links that may fill it: one y, and its x."""
+
+    server: int
+    load: int
+    links: Ints
+    gains: Floats
+    saves: Floats
+    """The criticality that each link keeps from being late."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    chosen: Ints
+    bound: float
+    is_optimal: bool
+
+
+def block(table: Table, server: int, load: int, links: Ints) -> Block:
+    """Without the links that no best plan uses: at a loss, or late where the gateway is not."""
+    patient, on_time = table.patient[links], table.max_load[links] >= load
+    gains = table.gain[links] - load * table.crowding[links]
+    saves = table.home_stake[patient] - table.stake[patient] * ~on_time
+    useful = (saves > 0) | ((saves == 0) & (gains > 0))
+    return Block(server, load, links[useful], gains[useful], saves[useful])
+
+
+def solve_milp(
+    table: Table, blocks: list[Block], scale: Scale, most_late: float, start: Ints, budget: Budget
+) -> Solution:
+    """Maximise gain less the cost of lateness, among plans with at most `most_late`."""
+    at_stake, late_cost = float(table.home_stake.sum()), scale.firm_late_cost
+    points = _POINTS_PER_GAIN / scale.gain
+    if not blocks:
+        return Solution(np.full(len(start), GATEWAY), -late_cost * at_stake, is_optimal=True)
+    links = np.concatenate([block.links for block in blocks])
+    saves = np.concatenate([block.saves for block in blocks])
+    gains = np.concatenate([block.gains for block in blocks])
+    block_of = np.repeat(np.arange(len(blocks)), [len(block.links) for block in blocks])
+    server, load = np.array([(block.server, block.load) for block in blocks]).T
+    x, y = np.arange(len(links)), len(links) + np.arange(len(blocks))
+
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+    for option, value in (options | {"time_limit": budget.seconds_left}).items():
+        highs.setOptionValue(option, value)
+    columns = np.arange(len(x) + len(y), dtype=np.int32)
+    highs.addVars(len(columns), np.zeros(len(columns)), np.ones(len(columns)))
+    highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+    highs.changeColsCost(len(x), columns[x], points * (gains + late_cost * saves))
+    highs.changeObjectiveOffset(-points * late_cost * at_stake)
+    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+
+    _add_rows(highs, -np.inf, 1, (table.patient[links], x, 1))
+    _add_rows(highs, -np.inf, 1, (server, y, 1))
+    _add_rows(highs, -np.inf, 0, (x, x, 1), (x, y[block_of], -1))
+    _add_rows(highs, 0, 0, (block_of, x, 1), (y - len(x), y, -load))
+    least_saved = (at_stake - most_late - LATE_TOLERANCE) * _LATE_ROW_SCALE
+    _add_rows(highs, least_saved, np.inf, (0 * x, x, saves * _LATE_ROW_SCALE))
+
+    opened = loads_of(table, start)[server] == load
+    seated = opened[block_of] & (start[table.patient[links]] == links)
+    highs.setSolution(len(columns), columns, np.concatenate((seated, opened)).astype(float))
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(budget.halt[0])))
+    highs.run()
+
+    chosen, solution = start, highs.getSolution()
+    if solution.value_valid:
+        used = links[np.array(solution.col_value)[x] > 0.5]
+        chosen = np.full(len(start), GATEWAY)
+        chosen[table.patient[used]] = used
+    is_optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    bound = highs.getInfo().mip_dual_bound / points if solution.value_valid else np.inf
+    return Solution(chosen, bound, is_optimal)
+
+
+def _add_rows(
+    highs: highspy.Highs,
+    lower: float,
+    upper: float,
+    *terms: tuple[Ints, Ints, Floats | Ints | float],
+) -> None:
+    """Each term is rows, columns and coefficients."""
+    row, column, value = (
+        np.concatenate(parts)
+        for parts in zip(*(np.broadcast_arrays(*term) for term in terms), strict=True)
+    )
+    order = np.argsort(row, kind="stable")
+    _, starts = np.unique(row[order], return_index=True)
+    highs.addRows(
+        len(starts),
+        np.full(len(starts), lower, float),
+        np.full(len(starts), upper, float),
+        len(order),
+        starts.astype(np.int32),
+        column[order].astype(np.int32),
+        value[order].astype(float),
+    )

@@ -1,0 +1,105 @@
+"""The paper's three moves, and what each gains. Nobody on a server is ever late here."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fogward.model.plan import GATEWAY
+from fogward.model.types import Floats, Ints
+from fogward.solvers.compiled import inner
+from fogward.solvers.table import Table
+
+REFUSED = -np.inf
+"""The gain of a move that would make someone late."""
+
+
+class Allocation(NamedTuple):
+    chosen: Ints
+    """Each patient's link, or GATEWAY."""
+    server: Ints
+    own_gain: Floats
+    own_crowding: Floats
+    """These three repeat the chosen link's entries by patient, to stay in the CPU's cache."""
+    load: Ints
+    max_load: Ints
+    """For each server, the load that its least tolerant patient can bear."""
+    crowding: Floats
+    """For each server, what one more patient costs those already on it."""
+
+
+def empty_allocation(table: Table) -> Allocation:
+    patients, servers = len(table.stake), len(table.server_start) - 1
+    return Allocation(
+        chosen=np.full(patients, GATEWAY),
+        server=np.full(patients, GATEWAY),
+        own_gain=np.zeros(patients),
+        own_crowding=np.zeros(patients),
+        load=np.zeros(servers, np.int64),
+        max_load=np.full(servers, patients),
+        crowding=np.zeros(servers),
+    )
+
+
+@inner
+def join_gain(table: Table, allocation: Allocation, link: int) -> float:
+    """A patient leaves the gateway for this link (Eq. 36)."""
+    server = table.server[link]
+    load = allocation.load[server] + 1
+    if load > min(allocation.max_load[server], table.max_load[link]):
+        return REFUSED
+    gain: float = table.gain[link] - load * table.crowding[link] - allocation.crowding[server]
+    return gain
+
+
+@inner
+def move_gain(table: Table, allocation: Allocation, link: int) -> float:
+    """A patient leaves another server for this link: the one-way swap (Eq. 40)."""
+    patient = table.patient[link]
+    relief: float = (
+        allocation.crowding[allocation.server[patient]] - allocation.own_crowding[patient]
+    )
+    return join_gain(table, allocation, link) - _present_value(allocation, patient) + relief
+
+
+@inner
+def half_swap_gain(table: Table, allocation: Allocation, link: int) -> float:
+    """A patient takes another's place on this link. Two halves make the two-way swap (Eq. 39)."""
+    load = allocation.load[table.server[link]]
+    if load > table.max_load[link]:
+        return REFUSED
+    value: float = table.gain[link] - load * table.crowding[link]
+    return value - _present_value(allocation, table.patient[link])
+
+
+@inner
+def _present_value(allocation: Allocation, patient: int) -> float:
+    load = allocation.load[allocation.server[patient]]
+    value: float = allocation.own_gain[patient] - load * allocation.own_crowding[patient]
+    return value
+
+
+@inner
+def assign(table: Table, allocation: Allocation, link: int) -> None:
+    """Put a patient on this link, from wherever they were."""
+    patient = table.patient[link]
+    server = allocation.server[patient]
+    allocation.chosen[patient] = link
+    allocation.server[patient] = table.server[link]
+    allocation.own_gain[patient] = table.gain[link]
+    allocation.own_crowding[patient] = table.crowding[link]
+    _count(table, allocation, link)
+    if server != GATEWAY:
+        allocation.load[server] = 0
+        allocation.max_load[server] = len(allocation.chosen)
+        allocation.crowding[server] = 0
+        for stays in range(table.server_start[server], table.server_start[server + 1]):
+            if allocation.chosen[table.patient[stays]] == stays:
+                _count(table, allocation, stays)
+
+
+@inner
+def _count(table: Table, allocation: Allocation, link: int) -> None:
+    server = table.server[link]
+    allocation.load[server] += 1
+    allocation.max_load[server] = min(allocation.max_load[server], table.max_load[link])
+    allocation.crowding[server] += table.crowding[link]

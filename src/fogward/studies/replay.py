@@ -1,0 +1,162 @@
+"""Step through recordings slot by slot, as if they were live."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+import polars as pl
+
+from fogward.errors import InputWarning
+from fogward.model.plan import Plan
+from fogward.model.problem import Problem
+from fogward.model.result import Result
+from fogward.planning.layout import Layout
+from fogward.planning.planner import Planner
+from fogward.planning.site import Site
+from fogward.solvers import SolverChoice, find_solver, solve
+from fogward.studies.timeline import timeline
+from fogward.vitals.readings import Readings
+
+_PATIENTS_PER_SERVER = 10
+_ROUNDS_PER_SLOT = 5
+
+_TOTALS = {
+    "patients": pl.Int64,
+    "offloaded": pl.Int64,
+    "late": pl.Int64,
+    "late_criticality": pl.Float64,
+    "utility": pl.Float64,
+    "profit": pl.Float64,
+    "patient_cost": pl.Float64,
+    "handovers": pl.Int64,
+    "status": pl.String,
+    "upper_bound": pl.Float64,
+    "solve_seconds": pl.Float64,
+}
+_OUTCOMES = {
+    "server": pl.String,
+    "latency_ms": pl.Float64,
+    "deadline_ms": pl.Float64,
+    "late": pl.Boolean,
+    "upload_ms": pl.Float64,
+    "compute_ms": pl.Float64,
+    "cause": pl.String,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """What happened in every slot. Slots with no patient are left out."""
+
+    solver: str
+    slot_s: float
+    start: datetime | timedelta
+    """When slot 0 begins: a date and time, or the time elapsed where the input has no clock."""
+    allocations: pl.DataFrame = field(repr=False)
+    """A row for each slot and patient."""
+    comparison: pl.DataFrame = field(repr=False)
+    """A row for each slot and solver: the chosen one, then UMPM, Base and all-local."""
+    layout: Layout = field(repr=False)
+
+    @property
+    def slots(self) -> pl.DataFrame:
+        """A row for each slot, under the chosen solver."""
+        return self.comparison.filter(solver=self.solver).drop("solver")
+
+
+def replay(
+    readings: Readings,
+    site: Site | None = None,
+    *,
+    servers: int | None = None,
+    solver: SolverChoice = "auto",
+    time_limit: float | None = None,
+    work_limit: int | None = None,
+    seed: int = 0,
+    on_slot: Callable[[int, int], None] | None = None,
+) -> Replay:
+    """Plan every slot from what was known before it. `on_slot` gets the slots done, and in all.
+
+    With no limit given, `auto` does a fixed amount of work a slot, so a replay repeats exactly.
+    """
+    site = site or Site()
+    name, _ = find_solver(solver)
+    line = timeline(readings, site.criticality, site.slot_s)
+    slots = line.rows.partition_by("slot")
+    if servers is None:
+        servers = _server_count(site, most_patients=max(map(len, slots), default=0))
+    layout = Layout(site, servers, line.rows["patient"].unique().sort().to_list())
+    if solver == "auto" and time_limit is None and work_limit is None:
+        work_limit = _ROUNDS_PER_SLOT
+    planner = Planner(layout, solver, time_limit, work_limit, seed)
+
+    baselines: dict[str, SolverChoice] = {"umpm": "umpm", "base": "base", "all-local": _all_local}
+    last: dict[str, Result] = {}
+    outcomes, totals = [pl.DataFrame(schema=_OUTCOMES)], []
+    price_warning = None
+    for done, present in enumerate(slots, start=1):
+        result = planner.plan(present["patient"].to_list(), present["criticality"].to_numpy())
+        if result.interrupted:
+            raise KeyboardInterrupt
+        last = {name: result} | {
+            other: solve(result.problem, baseline, previous=last.get(other))
+            for other, baseline in baselines.items()
+            if other != name
+        }
+        outcomes.append(_outcomes(result))
+        totals += [(present["slot"][0], other, *_totals(each)) for other, each in last.items()]
+        price_warning = price_warning or result.problem.price_warning()
+        if on_slot:
+            on_slot(done, len(slots))
+    if price_warning:
+        warnings.warn(price_warning, InputWarning, stacklevel=2)
+
+    allocations = line.rows.hstack(pl.concat(outcomes, rechunk=True)).select(
+        *("slot", "patient", "criticality", *_OUTCOMES, "news2", "stale"),
+        slack_ms=pl.col("deadline_ms") - pl.col("latency_ms"),
+    )
+    schema: dict[str, Any] = {"slot": pl.Int64, "solver": pl.String, **_TOTALS}
+    comparison = pl.DataFrame(totals, schema, orient="row")
+    return Replay(name, line.slot_s, line.start, allocations, comparison, layout)
+
+
+def _server_count(site: Site, most_patients: int) -> int:
+    if site.servers.count is not None:
+        return site.servers.count
+    return len(site.servers.each) or max(2, math.ceil(most_patients / _PATIENTS_PER_SERVER))
+
+
+def _all_local(_: Problem) -> Plan:
+    return {}
+
+
+def _outcomes(result: Result) -> pl.DataFrame:
+    columns = (
+        list(result.assignment.values()),
+        result.latency_ms,
+        pl.Series(result.deadline_ms).replace(math.inf, None),
+        result.is_late,
+        result.upload_ms,
+        result.compute_ms,
+        [cause and cause.value for cause in result.causes],
+    )
+    return pl.DataFrame(dict(zip(_OUTCOMES, columns, strict=True)), schema=_OUTCOMES)
+
+
+def _totals(result: Result) -> tuple[object, ...]:
+    return (
+        len(result.placement),
+        int(result.offloaded.sum()),
+        int(result.is_late.sum()),
+        result.late_criticality,
+        result.utility,
+        result.profit,
+        result.patient_cost,
+        result.handovers,
+        result.status.value,
+        result.upper_bound,
+        result.solve_seconds,
+    )

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from fogward import InputError, InputWarning
+from fogward.planning.layout import Layout
+from fogward.planning.site import Site
+
+
+def patients_of(site, servers, ids):
+    problem = Layout(Site(**site), servers, ids).problem(ids, np.full(len(ids), 0.5))
+    return {patient.id: patient for patient in problem.patients}
+
+
+def test_what_is_drawn_for_a_patient_depends_on_the_seed_and_on_nobody_else():
+    alone = patients_of({}, 2, ["b"])["b"]
+    assert alone == patients_of({}, 2, ["a", "b", "c"])["b"]
+    assert alone.distance_m.items() < patients_of({}, 5, ["b"])["b"].distance_m.items()
+    assert alone != patients_of({"seed": 1}, 2, ["b"])["b"]
+    assert all(50 <= metres <= 100 for metres in alone.distance_m.values())
+
+
+def test_positions_in_metres_and_the_radio_range_decide_who_reaches_whom():
+    site = {
+        "range_m": 60,
+        "servers": {"each": [{"id": "A", "x_m": 0, "y_m": 0}, {"id": "B", "x_m": 100, "y_m": 0}]},
+        "patients": {
+            "each": [{"id": "p", "x_m": 30, "y_m": 40}, {"id": "q", "x_m": 100, "y_m": 0}]
+        },
+    }
+    patients = patients_of(site, 2, ["p", "q"])
+    assert patients["p"].distance_m == {"A": 50}
+    assert patients["q"].distance_m == {"B": 1}
+
+
+def test_a_degree_of_longitude_is_shorter_away_from_the_equator():
+    site = {
+        "servers": {"each": [{"id": "A", "latitude": 60, "longitude": 10}]},
+        "patients": {
+            "each": [{"latitude": 60.001, "longitude": 10}, {"latitude": 60, "longitude": 10.001}]
+        },
+    }
+    patients = patients_of(site, 1, ["north", "east", "north again"])
+    metres = [patient.distance_m["A"] for patient in patients.values()]
+    assert metres == pytest.approx([111.2, 55.6, 111.2], abs=0.1)
+
+
+def test_one_patient_can_have_their_own_task_and_gateway():
+    own = {"id": "p", "megacycles": 0, "cpu_ghz": 1.0}
+    patients = patients_of({"patients": {"megacycles": 700, "each": [own]}}, 1, ["p", "q"])
+    assert [(p.megacycles, p.cpu_ghz) for p in patients.values()] == [(0, 1.0), (700, 2.4)]
+
+
+def test_a_patient_with_no_position_is_put_near_a_server_and_that_is_said():
+    site = {"servers": {"each": [{"id": "A", "latitude": -37.8, "longitude": 145}]}}
+    with pytest.warns(InputWarning, match="no position.*'p'"):
+        assert 50 <= patients_of(site, 1, ["p"])["p"].distance_m["A"] <= 100
+
+
+def test_a_misspelt_patient_in_the_site_is_named():
+    with pytest.warns(InputWarning, match="no readings: 'P07'"):
+        patients_of({"criticality": {"patients": {"P07": {"spo2_scale": 2}}}}, 1, ["P7"])
+
+
+def test_no_more_servers_can_be_used_than_the_site_lists():
+    with pytest.raises(InputError, match="3 servers are asked for, but the site lists 1"):
+        patients_of({"servers": {"each": [{"id": "A"}]}}, 3, [])

@@ -1,0 +1,170 @@
+"""The model and the paper's algorithms, written as plainly and slowly as the text states them."""
+
+import math
+from itertools import product
+
+from hypothesis import strategies as st
+
+from fogward import Patient, Problem, Server, Settings
+
+
+def latencies_ms(problem, plan):
+    radio = problem.settings
+    cpu_ghz = {server.id: server.cpu_ghz for server in problem.servers}
+    places = list(plan.values())
+    latencies = {}
+    for patient in problem.patients:
+        server = plan[patient.id]
+        if server is None:
+            latencies[patient.id] = patient.megacycles / patient.cpu_ghz
+            continue
+        signal_w = radio.tx_power_w * patient.distance_m[server] ** -radio.path_loss_exponent
+        noise_w = 10 ** (radio.noise_dbm / 10) / 1000
+        rate_bit_s = radio.bandwidth_mhz * 1e6 * math.log2(1 + signal_w / noise_w)
+        compute_ms = places.count(server) * patient.megacycles / cpu_ghz[server]
+        latencies[patient.id] = patient.data_mb * 8e9 / rate_bit_s + compute_ms
+    return latencies
+
+
+def late_patients(problem, plan):
+    latency, deadline = latencies_ms(problem, plan), problem.settings.deadline_ms
+    return [p for p in problem.patients if p.criticality * latency[p.id] > deadline + 1e-9]
+
+
+def utility(problem, plan):
+    prices, latency = problem.settings, latencies_ms(problem, plan)
+    profit = -prices.cost_per_server * len(problem.servers)
+    for patient in problem.patients:
+        fog_profit = prices.fog_price - prices.cost_per_megacycle * patient.megacycles
+        profit += prices.local_price if plan[patient.id] is None else fog_profit
+    cost = sum(patient.criticality * latency[patient.id] for patient in problem.patients)
+    return prices.profit_weight * profit - prices.latency_weight * cost
+
+
+def every_plan(problem):
+    ids = [patient.id for patient in problem.patients]
+    for places in product(*([None, *patient.distance_m] for patient in problem.patients)):
+        yield dict(zip(ids, places, strict=True))
+
+
+def every_score(problem, penalty=lambda plan: 0):
+    """The late criticality and the utility of every plan."""
+    return [
+        (
+            sum(patient.criticality for patient in late_patients(problem, plan)),
+            utility(problem, plan) - penalty(plan),
+        )
+        for plan in every_plan(problem)
+    ]
+
+
+def best_utility(scores, most_late):
+    return max(value for late, value in scores if late <= most_late + 1e-9)
+
+
+def optimum(scores):
+    least_late = min(late for late, _ in scores)
+    return least_late, best_utility(scores, least_late)
+
+
+def gain(problem, plan, changes):
+    """By full re-evaluation. None if a server is out of reach, or anyone on one would be late."""
+    reach = {patient.id: patient.distance_m for patient in problem.patients}
+    if any(server not in reach[patient] for patient, server in changes.items()):
+        return None
+    changed = plan | changes
+    if any(changed[patient.id] for patient in late_patients(problem, changed)):
+        return None
+    return utility(problem, changed) - utility(problem, plan)
+
+
+def _join_best(problem, plan, patients, least_gain):
+    best = None
+    for patient, server in product(patients, problem.servers):
+        gained = gain(problem, plan, {patient.id: server.id})
+        if gained is not None and gained > least_gain:
+            best, least_gain = {patient.id: server.id}, gained + 1e-10
+    plan.update(best or {})
+    return best is not None
+
+
+def _urgent_first(problem):
+    plan = {patient.id: None for patient in problem.patients}
+    urgent = late_patients(problem, plan)
+    for patient in sorted(urgent, key=lambda patient: -patient.criticality):
+        _join_best(problem, plan, [patient], -math.inf)
+    return plan, urgent
+
+
+def base(problem):
+    plan, urgent = _urgent_first(problem)
+    for patient in sorted(problem.patients, key=lambda patient: -patient.criticality):
+        if patient not in urgent:
+            _join_best(problem, plan, [patient], 1e-9)
+    return plan
+
+
+def umpm(problem):
+    plan, _ = _urgent_first(problem)
+    servers = [server.id for server in problem.servers]
+
+    def offloaded():
+        return [patient for server in servers for patient in plan if plan[patient] == server]
+
+    def two_way():
+        return ({p: plan[q], q: plan[p]} for p, q in product(offloaded(), repeat=2))
+
+    def one_way():
+        return ({p: server} for p, server in product(offloaded(), servers))
+
+    def first_gaining(moves):
+        return next((move for move in moves if (gain(problem, plan, move) or 0) > 1e-9), None)
+
+    while True:
+        before = dict(plan)
+        for moves in (two_way, one_way):
+            while move := first_gaining(moves()):
+                plan.update(move)
+        while _join_best(problem, plan, [p for p in problem.patients if not plan[p.id]], 1e-9):
+            pass
+        if plan == before:
+            return plan
+
+
+@st.composite
+def problems(draw, most_patients=6, most_servers=3):
+    """Tiny problems, rich in ties, zeros, unreachable patients, unequal servers and lateness."""
+
+    def pick(*values):
+        return draw(st.sampled_from(values))
+
+    servers = [
+        Server(id=f"F{number}", cpu_ghz=pick(5.6, 11.2, 22.4, 2.8))
+        for number in range(pick(*range(most_servers, -1, -1)))
+    ]
+    patients = [
+        Patient(
+            id=f"P{number}",
+            criticality=pick(0.9, 1, 0.75, 0.5, 0.9, 0.83, 0.1, 0),
+            data_mb=pick(1, 1, 2, 0.5, 0, 6),
+            megacycles=pick(800, 1000, 600, 950, 100, 0),
+            cpu_ghz=pick(2.4, 1.2),
+            distance_m={s.id: pick(50, 75, 100) for s in servers if pick(True, True, True, False)},
+        )
+        for number in range(pick(*range(most_patients, -1, -1)))
+    ]
+    profit_weight = pick(1, 1, 0.4, 0, 2)
+    settings = Settings(
+        profit_weight=profit_weight,
+        latency_weight=2 - profit_weight,
+        fog_price=pick(200, 200, 120, 900),
+        cost_per_server=pick(0, 15),
+    )
+    return Problem(patients, servers, settings)
+
+
+@st.composite
+def problems_with_plans(draw, **sizes):
+    problem = draw(problems(**sizes))
+    plan = {p.id: draw(st.sampled_from([*p.distance_m, None])) for p in problem.patients}
+    return problem, plan

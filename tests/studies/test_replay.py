@@ -1,0 +1,93 @@
+from datetime import UTC, datetime, timedelta
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from fogward import InputError, InputWarning, evaluate, replay
+from fogward.planning.site import Site
+from fogward.vitals.readings import Readings
+from fogward.vitals.synthetic import synthetic_ward
+
+HOUR_US = 3600 * 10**6
+
+
+def pulses(*rows, clock="elapsed"):
+    """Each row is a patient, an hour and a heart rate."""
+    table = pl.DataFrame(rows, ["patient", "hour", "heart_rate"], orient="row")
+    return Readings.from_rows(
+        table.with_columns(time_us=pl.col("hour") * HOUR_US, clock=pl.lit(clock))
+    )
+
+
+def test_patients_come_and_go_as_their_records_do():
+    run = replay(pulses(("a", 1, 80), ("a", 2, 80), ("b", 2, None), ("b", 3, 80), ("c", 9, 80)))
+    assert (run.slot_s, run.start) == (3600, timedelta(hours=1))
+    assert run.allocations.select("slot", "patient").rows() == [
+        (0, "a"), (1, "a"), (1, "b"), (2, "b"), (8, "c"),
+    ]  # fmt: skip
+
+
+def test_a_reading_counts_from_the_next_slot_and_silence_lowers_nothing():
+    run = replay(pulses(("a", 0, 80), ("a", 1, 190), ("a", 2, None), ("a", 7, None)))
+    unknown, calm, *racing = run.allocations["criticality"]
+    assert unknown == 0.5
+    assert calm < racing[0]
+    assert set(racing) == {racing[0]}
+    assert run.allocations["stale"].to_list() == [False] * 6 + [True] * 2
+
+
+def test_later_readings_change_no_earlier_slot():
+    ward = synthetic_ward(20, readings_each=12, spacing_s=3600)
+    later = pl.col("time_us") >= 6 * HOUR_US
+    changed = Readings(ward.table.with_columns(spo2=pl.when(later).then(70.0).otherwise("spo2")))
+    first, second = (replay(readings, servers=2).allocations for readings in (ward, changed))
+    assert_frame_equal(first.filter(pl.col("slot") <= 6), second.filter(pl.col("slot") <= 6))
+    assert not first.filter(slot=7).equals(second.filter(slot=7))
+
+
+def test_the_evaluator_confirms_every_slot():
+    run = replay(synthetic_ward(30, readings_each=6), Site(patients={"cpu_ghz": 1.0}), servers=1)
+    assert run.slots["late"].sum() > 0
+    for slot in run.slots.iter_rows(named=True):
+        rows = run.allocations.filter(slot=slot["slot"])
+        problem = run.layout.problem(rows["patient"].to_list(), rows["criticality"].to_numpy())
+        scored = evaluate(problem, dict(rows.select("patient", "server").rows()))
+        assert (slot["utility"], slot["late"]) == (scored.utility, len(scored.late))
+        assert rows["latency_ms"].to_list() == scored.latency_ms.tolist()
+
+
+def test_the_default_handover_cost_saves_moves_and_costs_no_deadline():
+    ward = synthetic_ward(30, readings_each=24)
+    steady, free = (replay(ward, site, servers=4).slots for site in (Site(), Site(handover_cost=0)))
+    assert steady["handovers"].sum() < free["handovers"].sum() / 2
+    assert steady["late_criticality"].to_list() == pytest.approx(free["late_criticality"].to_list())
+
+
+def test_the_chosen_solver_is_compared_once_with_each_baseline():
+    run = replay(pulses(("a", 0, 80)), solver="base")
+    assert run.comparison["solver"].to_list() == ["base", "umpm", "all-local"]
+
+
+def test_recordings_with_and_without_a_clock_both_start_in_slot_0():
+    clocked = pulses(("a", 48, 80), ("a", 49, 80), clock="utc")
+    run = replay(Readings.from_rows(pl.concat([clocked.table, pulses(("b", 5, 80)).table])))
+    assert run.start == datetime(1970, 1, 3, tzinfo=UTC)
+    assert run.allocations.filter(slot=0)["patient"].to_list() == ["a", "b"]
+
+
+def test_no_readings_make_no_slots():
+    run = replay(Readings(pulses(("a", 0, 80)).table.clear()))
+    assert run.slots.is_empty()
+    assert run.allocations.is_empty()
+
+
+def test_a_slot_length_that_would_never_finish_is_refused():
+    with pytest.raises(InputError, match="--slot-seconds"):
+        replay(pulses(("a", 0, 80), ("a", 9000, 80)), Site(slot_s=1))
+
+
+def test_prices_that_lose_money_give_one_warning():
+    with pytest.warns(InputWarning, match="Eq. 29") as caught:
+        replay(pulses(("a", 0, 80), ("a", 1, 80)), Site(settings={"fog_price": 101}))
+    assert len(caught) == 1
