@@ -2,6 +2,7 @@
 
     python benchmarks/scoring.py [--rows 10000000] [--order time|patient|shuffled]
 
+Polars is timed with the times as text and as dates, and the ratios are to the quicker of the two.
 Each measurement runs in a fresh process, and leaves out the time that its imports take.
 """
 
@@ -56,7 +57,12 @@ def write_ward(path: Path, rows: int, order: str) -> None:
 
 
 def read_and_sort(path: Path) -> None:
-    pl.read_csv(path, schema_overrides={"time": pl.Datetime}).sort("patient", "time")
+    pl.read_csv(path).sort("patient", "time")
+
+
+def parse_and_sort(path: Path) -> None:
+    times = pl.col("time").str.to_datetime("%Y-%m-%dT%H:%M:%S")
+    pl.read_csv(path).with_columns(times).sort("patient", "time")
 
 
 def score(path: Path) -> None:
@@ -90,11 +96,12 @@ def main() -> None:
         in_fresh_process(write_ward, path, options.rows // 10, options.order)
         tenth_s, tenth_mib = in_fresh_process(score_and_print, path)
         in_fresh_process(write_ward, path, options.rows, options.order)
-        jobs = (read_and_sort, score, score_and_print)
+        jobs = (read_and_sort, parse_and_sort, score, score_and_print)
         results = {job: in_fresh_process(job, path) for job in jobs}
     print(f"{options.rows:,} rows in {options.order} order")
+    polars_s = min(results[read_and_sort][0], results[parse_and_sort][0])
     for job, (seconds, mib) in results.items():
-        ratio = seconds / results[read_and_sort][0]
+        ratio = seconds / polars_s
         print(f"{job.__name__:16} {seconds:6.2f} s {ratio:5.2f}× Polars {mib:7,.0f} MiB")
     seconds, mib = results[score_and_print]
     print(

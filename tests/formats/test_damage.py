@@ -3,7 +3,6 @@
 import gzip
 import io
 import json
-import os
 from contextlib import contextmanager
 
 import polars as pl
@@ -23,7 +22,7 @@ from fogward.vitals.signs import VITALS
 from fogward.vitals.units import POSSIBLE
 
 pytestmark = pytest.mark.filterwarnings("ignore::fogward.errors.InputWarning")
-examples = settings(max_examples=int(os.environ.get("FOGWARD_DAMAGE_EXAMPLES", 30)))
+examples = settings(max_examples=40)
 
 TABLE = pl.DataFrame({"patient": ["A", "B"], "time": [0, 60], "hr": [70, 80]})
 OBSERVATION = {

@@ -57,6 +57,12 @@ def test_a_correction_replaces_a_result_and_a_deletion_withdraws_one(read, rows)
     assert rows(read("\r".join(segments)))[0][2] == {"heart_rate": 72}
 
 
+@pytest.mark.parametrize("patient", [r"A\Xzz\B", r"A\.sp999999999999\B", r"ward\7"])
+def test_other_escapes_stay_text_and_nothing_is_logged(read, caplog, patient):
+    readings = read("\r".join(message(patient, obx("8867-4", 72))))
+    assert (readings.table["patient"][0], caplog.records) == (patient, [])
+
+
 def test_a_file_with_no_result_says_what_it_holds(read):
     with pytest.raises(InputError, match=r"is HL7 v2 \(ADT\), but holds no ORU result"):
         read("\r".join(MESSAGES[1]))

@@ -62,7 +62,14 @@ def test_what_is_no_time_loses_its_row(times, cell):
 
 
 @pytest.mark.parametrize(
-    "cells", ["14/03/2026\t20:05", "2026-03-14\t8:05 pm", "2026-03-14\t2005", "46095\t20:05"]
+    "cells",
+    [
+        "14/03/2026\t20:05",
+        "2026-03-14\t8:05 pm",
+        "2026-03-14\t2005",
+        "46095\t20:05",
+        "14.3.2026\t20.05.00",
+    ],
 )
 def test_date_and_time_in_two_columns(times, cells):
     assert times(cells, header="Date\tTime") == [LOCAL]

@@ -84,7 +84,7 @@ def test_the_latest_state_is_sickest_first_and_aged_by_a_shared_clock_only(readi
     assert found == [("B", 85, stale), ("A", 97, False)]
 
 
-def test_the_synthetic_ward_repeats_itself_and_has_well_and_ill_patients(score):
+def test_the_synthetic_ward_repeats_itself_and_has_well_and_ill_patients():
     ward = synthetic_ward(seed=1).table
     assert ward.equals(synthetic_ward(seed=1).table)
     lowest_spo2 = ward.group_by("patient").agg(pl.col("spo2").min())["spo2"]

@@ -59,5 +59,7 @@ def _in_order(table: pl.DataFrame) -> pl.DataFrame:
     patients = pl.Enum(table["patient"].unique().drop_nulls().sort())
     place = pl.col("patient").cast(patients).to_physical()
     keys = table.select(place, "time_us")
-    order = np.lexsort((keys["time_us"].to_numpy(), keys["patient"].to_numpy()))
-    return table[order]
+    times_rise = (starts_patient() | (pl.col("time_us").diff() >= 0)).all()
+    if keys["patient"].is_sorted() and keys.select(times_rise).item():
+        return table
+    return table[np.lexsort((keys["time_us"].to_numpy(), keys["patient"].to_numpy()))]

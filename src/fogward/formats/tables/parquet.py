@@ -1,6 +1,10 @@
 """Parquet files."""
 
 import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import polars as pl
 
@@ -8,7 +12,23 @@ from fogward.errors import InputError
 from fogward.formats import limits
 from fogward.formats.tables.sheet import Sheet, Sought, UnrelatedFileError
 
+_STDERR = 2
 
+
+@contextmanager
+def _without_native_stderr() -> Iterator[None]:
+    """On some damaged files Polars prints a Rust backtrace before it raises."""
+    saved = os.dup(_STDERR)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), _STDERR)
+        yield
+    finally:
+        os.dup2(saved, _STDERR)
+        os.close(saved)
+
+
+@_without_native_stderr()
 def parquet_sheet(raw: bytes, sought: Sought) -> Sheet:
     try:
         table = pl.scan_parquet(io.BytesIO(raw))

@@ -29,7 +29,7 @@ def hl7_sheet(utf8: bytes, unnamed_patient: str | None) -> Sheet:
     kinds = set()
     for number, text in enumerate(_messages(utf8.decode()), start=1):
         try:
-            message = hl7.parse(text)
+            message = hl7.parse(_with_plain_escapes(text))
             kinds.add(kind := _part(message[0], 9))
             if kind == "ORU":
                 results += _results(message)
@@ -51,6 +51,16 @@ def _messages(text: str) -> list[str]:
         if messages and segment:
             messages[-1].append(segment)
     return ["\r".join(segments) for segments in messages]
+
+
+def _with_plain_escapes(message: str) -> str:
+    """Keep the escapes of delimiters, and make text of the rest.
+
+    The library would log a patient's data on a faulty one, and expand `.sp` to any length.
+    """
+    mark, start, rest = message[6], message[:8], message[8:]
+    escape = re.compile(f"{re.escape(mark)}([FSTRE]{re.escape(mark)})?")
+    return start + escape.sub(lambda found: found[0] if found[1] else f"{mark}E{mark}", rest)
 
 
 def _results(message: hl7.Message) -> Iterator[tuple[Hashable, Observation]]:

@@ -17,7 +17,7 @@ from fogward.vitals.units import UNITS, unit_of
 _US_PER_DAY = 86_400 * US_PER_S
 _EPOCH = date(1970, 1, 1)
 _FIRST_US, _LAST_US = ((day - _EPOCH).days * _US_PER_DAY for day in (date(1000, 1, 1), date.max))
-# A spreadsheet counts days from here, and shows a time with no date as one of the next two days.
+# A spreadsheet counts days from here, and shows a time with no date as one of the next day.
 _SPREADSHEET_EPOCH_US = (date(1899, 12, 30) - _EPOCH).days * _US_PER_DAY
 _SPREADSHEET_DAYS = (20_000, 80_000)
 # No recording lasts 30 years, so a larger number counts from 1970.
@@ -61,7 +61,7 @@ def is_time_of_day(cells: pl.Series, field: Field) -> bool:
         return False
     text = cells.drop_nulls().unique().cast(pl.String).str.strip_chars()
     with_colon = text.str.contains(rf"^(1899-12-3\d )?{TIME_OF_DAY}$|^\d\d? ?[ap]m$").any()
-    return with_colon or text.str.contains(r"^(\d\d?[.h]?\d\d|0\.\d+|)$").all()
+    return with_colon or text.str.contains(r"^(\d\d?[.h]?\d\d(\.\d\d)?|0\.\d+|)$").all()
 
 
 def _read(cells: pl.Series, field: Field, settings: InputSettings) -> pl.DataFrame:
@@ -97,7 +97,7 @@ def _as_iso(cells: pl.Series) -> pl.Series:
     """The quick way, for a column that is in one ISO 8601 form throughout."""
     for form, pattern in _ISO.items():
         if len(cells) and re.fullmatch(pattern, cells[0] or ""):
-            times = cells.str.to_datetime(form, time_unit="us", strict=False)
+            times = cells.str.to_datetime(form, time_unit="us", strict=False, cache=False)
             if times.null_count() == cells.null_count():
                 return times
     return cells
@@ -113,6 +113,7 @@ def _joined(dates: pl.Series, times: pl.Series) -> pl.Series:
     share = pl.when(serial.is_not_null()).then(share)
     time = pl.coalesce(_from_day_number(share).cast(pl.Datetime("us")).dt.to_string("%T"), time)
     time = time.str.replace(r"^(\d\d?)[.h]?(\d\d)$", "$1:$2").str.replace(r"^1899-12-3\d ", "")
+    time = time.str.replace(r"^(\d\d?)\.(\d\d)\.(\d\d)$", "$1:$2:$3")
     time = time.str.replace(r"(?i)^(\d\d?) ?([ap]m)$", "$1:00 $2")
     has_own_date = time.str.contains(r"^\d+[-/.]\w+[-/.]\d+")
     whole = pl.when(has_own_date).then(time).when(time != "").then(day + " " + time)
