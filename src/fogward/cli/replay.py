@@ -1,3 +1,4 @@
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -49,7 +50,7 @@ def replay(
     ] = None,
     time_limit: Annotated[
         float | None,
-        typer.Option(min=0, metavar="SECONDS", help="For each slot. Runs may then differ."),
+        typer.Option(metavar="SECONDS", help="For each slot. Runs may then differ."),
     ] = None,
     work_limit: Annotated[
         int | None, typer.Option(min=0, metavar="ROUNDS", help="Rounds of search for each slot.")
@@ -70,6 +71,8 @@ def replay(
 
     require_folder(out)
     find_solver(solver)
+    if time_limit is not None and not 0 <= time_limit < math.inf:
+        raise InputError(f"should be finite, and 0 or more, got {time_limit}", place="--time-limit")
     site = reading.load_site(site_file)
     site = _overridden(site, "slot_s", slot_seconds, "--slot-seconds")
     site = _overridden(site, "handover_cost", handover_cost, "--handover-cost")

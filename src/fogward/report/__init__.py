@@ -6,8 +6,8 @@ from pathlib import Path
 
 from fogward.errors import printable
 from fogward.formats.output import staged
-from fogward.report.page import page
-from fogward.report.summary import summary
+from fogward.report.page import render_page
+from fogward.report.summary import summarise
 from fogward.report.tables import allocations_table, slots_table
 from fogward.studies.replay import Replay
 
@@ -29,11 +29,11 @@ def write_report(
     """
     folder = Path(folder)
     names = [printable(Path(path).absolute().name) for path in inputs]
-    figures = summary(replay, names, options or {}, synthetic=synthetic)
+    summary = summarise(replay, names, options or {}, synthetic=synthetic)
     with staged(folder) as scratch:
-        text = json.dumps(figures, indent=2, allow_nan=False)
+        text = json.dumps(summary, indent=2, allow_nan=False)
         (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
         slots_table(replay).write_csv(scratch / "slots.csv")
         allocations_table(replay).write_csv(scratch / "allocations.csv")
-        (scratch / "report.html").write_text(page(replay, figures), encoding="utf-8")
+        (scratch / "report.html").write_text(render_page(replay, summary), encoding="utf-8")
     return folder / "report.html"

@@ -13,13 +13,13 @@ import polars as pl
 from fogward.model.types import Floats
 from fogward.planning.geometry import distances_m
 from fogward.planning.layout import Layout
-from fogward.report.clock import clock_name, slot_label
-from fogward.report.patients import DEADLINE_USED
+from fogward.report.clock import clock_name, clock_reading_s, slot_label
+from fogward.report.patients import WORST_LAST
 from fogward.studies.replay import Replay
 
 _MOST_COLUMNS = 500
 _MOST_PATIENT_COLUMNS = 150_000
-_MOST_ROWS = 48
+_MOST_PATIENT_ROWS, _MOST_SERVER_ROWS = 48, 24
 _BANDS = {"0.6 or more": (0.6, math.inf), "0.3 to 0.6": (0.3, 0.6), "under 0.3": (0, 0.3)}
 
 
@@ -37,9 +37,10 @@ def chart_data(replay: Replay, ranked: pl.DataFrame) -> dict[str, Any]:
         "clock": clock_name(replay),
         "times": [slot_label(replay, slot) for slot in slots.gather_every(slots_per_column)],
         "slots_per_column": slots_per_column,
+        "start_s": clock_reading_s(replay),
         "column_s": slots_per_column * replay.slot_s,
         "after_gaps": after_gaps.unique(maintain_order=True).to_list(),
-        "most_rows": _MOST_ROWS,
+        "most_patient_rows": _MOST_PATIENT_ROWS,
         "deadline_ms": replay.layout.site.settings.deadline_ms,
         "counts": _counts(rows),
         "patients": _patients(replay, ranked, rows),
@@ -75,7 +76,7 @@ def _patients(replay: Replay, ranked: pl.DataFrame, rows: pl.DataFrame) -> list[
     """A stay has no gap, so its columns run on from `first`. Each shows its worst slot."""
     index = {server.id: number for number, server in enumerate(replay.layout.servers)}
     stays = (
-        rows.sort("column", "late", DEADLINE_USED, "slot")
+        rows.sort("column", *WORST_LAST, "slot")
         .unique(["patient", "column"], keep="last", maintain_order=True)
         .group_by("patient")
         .agg(
@@ -87,7 +88,7 @@ def _patients(replay: Replay, ranked: pl.DataFrame, rows: pl.DataFrame) -> list[
         )
     )
     overview = ranked.select(
-        *("patient", "slots", "causes", "peak_news2"),
+        *("patient", "slots", "offloaded", "causes", "peak_news2"),
         pl.col("peak_criticality", "worst_criticality").round(4),
         pl.col("worst_latency_ms", "worst_deadline_ms").round(1),
         late=pl.col("late_slots").list.len(),
@@ -107,7 +108,7 @@ def _loads(rows: pl.DataFrame) -> list[dict[str, Any]]:
         .group_by("server")
         .agg("column", "load", pl.col("tasks").sum())
         .sort("tasks", "server", descending=[True, False])
-        .head(_MOST_ROWS)
+        .head(_MOST_SERVER_ROWS)
         .to_dicts()
     )
 

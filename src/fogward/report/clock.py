@@ -6,7 +6,11 @@ from fogward.studies.replay import Replay
 
 
 def slot_start(replay: Replay, slot: int) -> datetime | timedelta:
-    return replay.start + timedelta(seconds=slot * replay.slot_s)
+    elapsed = timedelta(seconds=slot * replay.slot_s)
+    if isinstance(replay.start, datetime):
+        # The last slot can end after the calendar does.
+        elapsed = min(elapsed, datetime.max - replay.start.replace(tzinfo=None))
+    return replay.start + elapsed
 
 
 def slot_label(replay: Replay, slot: int) -> str:
@@ -22,10 +26,25 @@ def slot_label(replay: Replay, slot: int) -> str:
     return f"{start.day} {start:%b %Y}, {time}"
 
 
+def span_label(replay: Replay, start_slot: int, end_slot: int) -> str:
+    """From the start of one slot to that of another, naming a shared date once."""
+    start, end = slot_label(replay, start_slot), slot_label(replay, end_slot)
+    date, comma, _ = start.partition(", ")
+    return f"{start} to {end.removeprefix(date + comma) if comma else end}"
+
+
 def clock_name(replay: Replay) -> str:
     if isinstance(replay.start, timedelta):
         return "Time into the recording"
     return "Time (UTC)" if replay.start.tzinfo else "Time, as recorded"
+
+
+def clock_reading_s(replay: Replay) -> float:
+    """What the clock shows as slot 0 begins: seconds since midnight, or into the recording."""
+    start = replay.start
+    if isinstance(start, datetime):
+        start = timedelta(hours=start.hour, minutes=start.minute, seconds=start.second)
+    return start.total_seconds()
 
 
 def duration(total_s: float) -> str:

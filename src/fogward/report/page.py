@@ -4,20 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import jinja2
-import polars as pl
 from plotly.offline import get_plotlyjs
 
 from fogward.report import wording
 from fogward.report.charts import chart_data
 from fogward.report.clock import duration, slot_label
-from fogward.report.patients import late_patients, ranked_patients
+from fogward.report.patients import HAS_READING, late_patients, ranked_patients
 from fogward.studies.replay import Replay
 from fogward.vitals.account import counted, some
 
 _LATE_PATIENTS_LISTED = 10
 
 
-def page(replay: Replay, summary: Mapping[str, Any]) -> str:
+def render_page(replay: Replay, summary: Mapping[str, Any]) -> str:
     rows, ranked = replay.allocations, ranked_patients(replay)
     worst_slots = replay.slots.sort("late", "slot", descending=[True, False]).head(1)
     return _template().render(
@@ -27,7 +26,7 @@ def page(replay: Replay, summary: Mapping[str, Any]) -> str:
         late_patients=late_patients(replay, ranked, _LATE_PATIENTS_LISTED),
         most_late=worst_slots["late"].max(),
         most_late_at=next((slot_label(replay, slot) for slot in worst_slots["slot"]), None),
-        late_before_first_reading=len(rows.filter("late", pl.col("news2").is_null())),
+        late_before_first_reading=len(rows.filter("late", ~HAS_READING)),
         stale_tasks=rows["stale"].sum(),
         offloaded_ms=rows.drop_nulls("server")["upload_ms", "compute_ms"].mean().row(0, named=True),
         servers_used=rows["server"].drop_nulls().n_unique(),

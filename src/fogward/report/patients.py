@@ -4,11 +4,12 @@ from typing import Any
 
 import polars as pl
 
-from fogward.report.clock import slot_label
+from fogward.report.clock import span_label
 from fogward.studies.replay import Replay
 
-DEADLINE_USED = (pl.col("latency_ms") / pl.col("deadline_ms")).fill_null(0)
-"""Above 1 a task is late. A patient's worst slot is the one where this is highest."""
+HAS_READING = pl.col("news2").is_not_null()
+WORST_LAST = ("late", HAS_READING, (pl.col("latency_ms") / pl.col("deadline_ms")).fill_null(0))
+"""Sorts slots by how much of the deadline they used. An assumed criticality counts only if late."""
 
 _SPELLS_NAMED = 2
 
@@ -16,16 +17,17 @@ _SPELLS_NAMED = 2
 def ranked_patients(replay: Replay) -> pl.DataFrame:
     """A row a patient, with their worst slot: most late criticality first, then the sickest."""
     late = pl.col("late")
-    worst = pl.col("slot", "criticality", "latency_ms", "deadline_ms").get(DEADLINE_USED.arg_max())
+    worst = pl.col("slot", "criticality", "latency_ms", "deadline_ms").sort_by(*WORST_LAST).last()
     return (
         replay.allocations.group_by("patient")
         .agg(
             worst.name.prefix("worst_"),
             slots=pl.len(),
+            offloaded=pl.col("server").count(),
             late_slots=pl.col("slot").filter(late),
             late_criticality=pl.col("criticality").filter(late).sum(),
             causes=pl.col("cause").drop_nulls().unique(maintain_order=True),
-            peak_criticality=pl.col("criticality").max(),
+            peak_criticality=pl.col("criticality").sort_by(HAS_READING, "criticality").last(),
             peak_news2=pl.col("news2").max(),
         )
         .sort("late_criticality", "peak_criticality", "patient", descending=[True, True, False])
@@ -43,7 +45,7 @@ def _when(replay: Replay, slots: list[int]) -> list[str]:
     starts = [slot for slot in slots if slot - 1 not in late]
     ends = [slot + 1 for slot in slots if slot + 1 not in late]
     named = [
-        f"{slot_label(replay, start)} to {slot_label(replay, end)}"
+        span_label(replay, start, end)
         for start, end in zip(starts[:_SPELLS_NAMED], ends, strict=False)
     ]
     unnamed = len(starts) - len(named)

@@ -14,7 +14,7 @@ ALL_LOCAL = "all-local"
 _SUMS = ("offloaded", "late", "late_criticality", "utility", "profit", "patient_cost", "handovers")
 
 
-def summary(
+def summarise(
     replay: Replay, inputs: Sequence[str], options: Mapping[str, object], *, synthetic: bool
 ) -> dict[str, Any]:
     return {

@@ -21,7 +21,7 @@ const stackedCounts = (counts, title, colours) => (widthPx) => {
     })),
     layout: {
       ...timeLayout(widthPx),
-      height: 210,
+      height: 220,
       barmode: "stack",
       bargap: widthPx / data.times.length > 6 ? 0.12 : 0,
       hovermode: "x unified",
@@ -31,7 +31,7 @@ const stackedCounts = (counts, title, colours) => (widthPx) => {
 };
 
 function criticalityChart(widthPx) {
-  const shown = data.patients.slice(0, data.most_rows);
+  const shown = data.patients.slice(0, data.most_patient_rows);
   const z = shown.map((p) => data.times.map((_, column) => p.criticality[column - p.first] ?? null));
   const hovertext = z.map((values, row) =>
     values.map((value) => `${plain(shown[row].patient)}: criticality ${value?.toFixed(2)}`),
@@ -46,12 +46,10 @@ function criticalityChart(widthPx) {
     marker: { symbol: "x", color: "#ff8a3d", size: columnPx > 7 ? 8 : 5 },
   };
   return {
-    traces: [heatmap(z, hovertext, "Criticality", { x: data.times, zmax: 1 }), crosses],
+    traces: [heatmap(z, hovertext, { x: data.times, zmax: 1 }), crosses],
     layout: {
       ...timeLayout(widthPx, first, last),
-      height: 130 + 14 * shown.length,
-      showlegend: false,
-      yaxis: rowAxis(shown.map((p) => p.patient)),
+      ...heatmapLayout("Criticality", shown.map((p) => label(p.patient)), 14),
     },
   };
 }
@@ -111,13 +109,12 @@ function loadChart(widthPx) {
   const hovertext = z.map((loads, row) =>
     loads.map((load) => `${plain(data.loads[row].server)}: ${counted(load, "patient")}`),
   );
+  const labels = data.loads.map(({ server, load }) => `${label(server)} (${greatest(load)})`);
   return {
-    traces: [heatmap(z, hovertext, "Patients on the server", { x: data.times, zmax: greatest(z.flat()) })],
+    traces: [heatmap(z, hovertext, { x: data.times, zmax: greatest(z.flat()) })],
     layout: {
       ...timeLayout(widthPx),
-      height: 130 + (z.length > 12 ? 14 : 24) * z.length,
-      showlegend: false,
-      yaxis: rowAxis(data.loads.map(({ server }) => server)),
+      ...heatmapLayout("Patients on each server", labels, z.length > 12 ? 14 : 24),
     },
   };
 }
@@ -156,7 +153,7 @@ function mapChart(widthPx) {
     ],
     layout: {
       height: Math.min(620, Math.max(300, 100 + aspect * (widthPx - 72))),
-      margin: { l: 56, r: 16, t: 60, b: 44 },
+      margin: { l: 56, r: 32, t: 28, b: 44 },
       xaxis: axis("East (m)", { fixedrange: false }),
       yaxis: axis("North (m)", { fixedrange: false, scaleanchor: "x" }),
     },

@@ -7,12 +7,20 @@ const patientChart = (patient) => (widthPx) => {
   const latencyMs = patient.upload_ms.map((uploadMs, at) => uploadMs + patient.compute_ms[at]);
   const lateAt = patient.late_columns.map((column) => column - patient.first);
   const places = patient.server.map((at) => (at < 0 ? "their gateway" : plain(data.servers[at])));
+  const deadlineMs = patient.criticality.map((value) => (value ? data.deadline_ms / value : null));
+  const tightestMs = patient.worst_deadline_ms ?? data.deadline_ms;
   const inMs = { x, hovertemplate: "%{y:,.0f} ms" };
   const mode = x.length > 1 ? "lines" : "markers";
   const time = timeLayout(widthPx, patient.first, lastColumn(patient));
   return {
     traces: [
-      { ...inMs, type: "bar", name: "upload", y: patient.upload_ms, marker: { color: BLUE, line: { width: 0 } } },
+      {
+        ...inMs,
+        type: "bar",
+        name: "upload",
+        y: patient.upload_ms,
+        marker: { color: BLUE, line: { width: 0 } },
+      },
       {
         x,
         type: "bar",
@@ -26,7 +34,7 @@ const patientChart = (patient) => (widthPx) => {
         ...inMs,
         mode,
         name: "deadline",
-        y: patient.criticality.map((value) => (value ? data.deadline_ms / value : null)),
+        y: deadlineMs,
         line: { color: INK, width: 1.5, dash: "dash", shape: "hvh" },
       },
       {
@@ -55,7 +63,7 @@ const patientChart = (patient) => (widthPx) => {
       hovermode: "x unified",
       yaxis: axis("Latency (ms)", {
         domain: [0, 0.68],
-        range: [0, 1.4 * Math.max(greatest(latencyMs), data.deadline_ms)],
+        range: [0, 1.4 * Math.max(greatest(latencyMs), tightestMs)],
       }),
       yaxis2: axis("Criticality", { domain: [0.76, 1], range: [0, 1.05], dtick: 0.5 }),
     },
@@ -66,12 +74,20 @@ function story(patient) {
   const slots = counted(patient.slots, "slot");
   const lateness = patient.late
     ? `was late in ${whole(patient.late)} of ${slots} (${patient.causes.join("; ")}).`
-    : `was never late in ${slots}.`;
-  const news2 = patient.peak_news2 === null ? "" : ` and NEWS2 at ${patient.peak_news2}`;
+    : `was on time throughout, over ${slots}.`;
+  const peak = `criticality at ${patient.peak_criticality.toFixed(2)}`;
+  const illness =
+    patient.peak_news2 === null
+      ? "No reading came before any of their slots, so criticality was assumed."
+      : `At their highest, the readings put ${peak} and NEWS2 at ${patient.peak_news2}.`;
   const deadlineMs = patient.worst_deadline_ms;
-  const deadline = deadlineMs === null ? "no deadline" : `a deadline of ${whole(deadlineMs)} ms`;
-  return `${lateness} Criticality peaked at ${patient.peak_criticality.toFixed(2)}${news2}.
-    The worst slot took ${whole(patient.worst_latency_ms)} ms, with ${deadline}.`;
+  const deadline = deadlineMs === null ? "no deadline" : `a deadline of ${whole(deadlineMs)}\u00a0ms`;
+  const place = patient.offloaded
+    ? `on a server in ${counted(patient.offloaded, "slot")}`
+    : "on their gateway every time";
+  return `${lateness} ${illness}
+    The worst slot took ${whole(patient.worst_latency_ms)}\u00a0ms, with ${deadline}.
+    The task ran ${place}.`;
 }
 
 function showPatient(rank) {

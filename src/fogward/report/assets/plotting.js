@@ -9,8 +9,9 @@ const SHADES = [[0, "#eef4f8"], [0.35, PALE], [0.7, "#3f7fae"], [1, "#0f3553"]];
 const ROUND_SECONDS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800].concat(
   [1, 2, 3, 6, 12, 24, 48, 96, 168].map((hours) => hours * 3600),
 );
+const MOST_TICKS = 12;
 const MOST_GAPS_MARKED = 30;
-const LONGEST_LABEL = 14;
+const LONGEST_LABEL = 18;
 
 const whole = (value) => Math.round(value).toLocaleString("en");
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -24,11 +25,12 @@ function label(id) {
   const letters = [...id];
   if (letters.length <= LONGEST_LABEL) return plain(id);
   // Long ids tend to differ at one end or the other.
-  return plain(`${letters.slice(0, 6).join("")}…${letters.slice(-7).join("")}`);
+  return plain(`${letters.slice(0, 9).join("")}…${letters.slice(-8).join("")}`);
 }
 
 const axis = (title, more) => ({
-  title: { text: title, standoff: 8 },
+  title: { text: title, standoff: 12, font: { size: 12 } },
+  ticklabelstandoff: 4,
   gridcolor: "#edf1f4",
   zeroline: false,
   automargin: true,
@@ -36,23 +38,35 @@ const axis = (title, more) => ({
   ...more,
 });
 
-const rowAxis = (ids) =>
+const rowAxis = (labels) =>
   axis("", {
-    tickvals: ids.map((_, row) => row),
-    ticktext: ids.map(label),
+    tickvals: labels.map((_, row) => row),
+    ticktext: labels,
     tickfont: { size: 11 },
-    ticklabelstandoff: 4,
-    range: [ids.length - 0.5, -0.5],
+    ticks: "",
+    range: [labels.length - 0.5, -0.5],
     showgrid: false,
   });
 
-/** The x axis from one column to another, with ticks a round time apart, and lines at the gaps. */
+/** As many times as fit from one column to another, a round time apart where possible. */
+function timeTicks(widthPx, first, last) {
+  const columns = last - first + 1;
+  const every = (step, phase) =>
+    data.times.filter((_, at) => at >= first && at <= last && (at + phase) % step === 0);
+  const room = (ticks) => {
+    const letters = greatest(ticks.map((time) => time.split(", ")[0].length));
+    return Math.max(1, Math.floor((widthPx - 110) / (6 * letters + 24)));
+  };
+  const round = ROUND_SECONDS.map((seconds) => seconds / data.column_s)
+    .filter(Number.isInteger)
+    .map((step) => every(step, Math.floor(data.start_s / data.column_s)))
+    .find((ticks) => ticks.length > 1 && ticks.length <= Math.min(room(ticks), MOST_TICKS));
+  return round ?? every(Math.ceil(columns / room(data.times)), -first);
+}
+
+/** The x axis from one column to another, with a line at each gap. */
 function timeLayout(widthPx, first = 0, last = data.times.length - 1) {
-  const labelPx = 7 * greatest(data.times.map((time) => time.split(", ")[0].length)) + 24;
-  const fewest = Math.ceil((last - first + 1) / Math.max(1, (widthPx - 110) / labelPx));
-  const isRound = (step) => Number.isInteger(step) && step >= fewest;
-  const step = ROUND_SECONDS.map((seconds) => seconds / data.column_s).find(isRound) ?? fewest;
-  const ticks = data.times.filter((_, at) => at >= first && (at - first) % step === 0);
+  const ticks = timeTicks(widthPx, first, last);
   const gaps = data.after_gaps.length <= MOST_GAPS_MARKED ? data.after_gaps : [];
   return {
     xaxis: axis(data.clock, {
@@ -78,7 +92,7 @@ function timeLayout(widthPx, first = 0, last = data.times.length - 1) {
   };
 }
 
-const heatmap = (z, hovertext, title, more) => ({
+const heatmap = (z, hovertext, more) => ({
   type: "heatmap",
   z,
   hovertext,
@@ -88,14 +102,14 @@ const heatmap = (z, hovertext, title, more) => ({
   zmin: 0,
   ygap: 1,
   colorbar: {
-    title: { text: title, side: "top" },
     orientation: "h",
     x: 1,
     xanchor: "right",
     y: 1,
-    yanchor: "bottom",
+    yref: "container",
+    yanchor: "top",
     lenmode: "pixels",
-    len: 190,
+    len: 150,
     thickness: 8,
     outlinewidth: 0,
     tickangle: 0,
@@ -103,6 +117,15 @@ const heatmap = (z, hovertext, title, more) => ({
     ypad: 4,
   },
   ...more,
+});
+
+// The title is the chart's, because one on a horizontal colour bar collides with its neighbours.
+const heatmapLayout = (title, labels, rowPx) => ({
+  title: { text: title, x: 0, y: 1, yanchor: "top", pad: { t: 6 }, font: { size: 13, color: INK } },
+  height: 116 + rowPx * labels.length,
+  margin: { l: 56, r: 16, t: 44, b: 72 },
+  showlegend: false,
+  yaxis: rowAxis(labels),
 });
 
 const figures = new Map();
@@ -119,6 +142,7 @@ function draw(id, figure, onChoose) {
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     hoverlabel: { bgcolor: "white", bordercolor: RULE, font: { color: INK }, namelength: -1 },
+    modebar: { orientation: "v" },
     dragmode: false,
   };
   const modeBarButtons = [["zoom2d", "pan2d", "resetScale2d"]];
