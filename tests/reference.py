@@ -20,7 +20,7 @@ def latencies_ms(problem, plan):
             continue
         signal_w = radio.tx_power_w * patient.distance_m[server] ** -radio.path_loss_exponent
         noise_w = 10 ** (radio.noise_dbm / 10) / 1000
-        rate_bit_s = radio.bandwidth_mhz * 1e6 * math.log2(1 + signal_w / noise_w)
+        rate_bit_s = radio.bandwidth_mhz * 1e6 * math.log1p(signal_w / noise_w) / math.log(2)
         compute_ms = places.count(server) * patient.megacycles / cpu_ghz[server]
         latencies[patient.id] = patient.data_mb * 8e9 / rate_bit_s + compute_ms
     return latencies

@@ -1,9 +1,19 @@
 import csv
+from random import Random
 
 import pytest
 from hypothesis import given
 
-from fogward import InputError, Problem, evaluate, generate_problem, read_problem, solve
+from fogward import (
+    InputError,
+    Patient,
+    Problem,
+    Server,
+    evaluate,
+    generate_problem,
+    read_problem,
+    solve,
+)
 from tests import reference
 
 SOLVERS = ["auto", "exact", "umpm", "base"]
@@ -83,3 +93,29 @@ def test_a_function_is_a_solver_and_meets_the_same_evaluator():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         solve(generate_problem(3, 1), **options)
+
+
+@every_solver
+@pytest.mark.parametrize("seed", range(25))
+def test_absurd_magnitudes_end_and_make_no_false_claim(solver, seed):
+    random = Random(seed)
+
+    def value(usual, *absurd):
+        return random.choice(absurd) if random.random() < 0.25 else usual * random.uniform(0.5, 1)
+
+    servers = [Server(id=f"F{n}", cpu_ghz=value(20, 1e-9, 1e12)) for n in range(3)]
+    patients = [
+        Patient(
+            id=f"P{n}",
+            criticality=value(1, 1e-12, 1e-300),
+            data_mb=value(2, 1e-9, 1e12),
+            megacycles=value(1000, 1e6, 1e12),
+            cpu_ghz=value(2, 1e-9, 1e12),
+            distance_m={server.id: value(100, 1e-9, 1e12) for server in servers},
+        )
+        for n in range(5)
+    ]
+    problem = Problem(patients, servers)
+    result = solve(problem, solver, work_limit=20)
+    best = reference.best_utility(reference.every_score(problem), result.late_criticality)
+    assert result.upper_bound is None or result.upper_bound >= best - 1e-7 * abs(best)

@@ -20,7 +20,7 @@ def test_criticality_rises_strictly_from_the_floor_and_stays_below_1(score):
 
 def test_each_method_is_halfway_up_at_its_setting(score):
     by_news2 = score({"heart_rate": 131, "on_oxygen": True}, method="news2")
-    by_severity = score({"heart_rate": 80 + 7 * 20})
+    by_severity = score({"heart_rate": 80 + 6 * 20})
     assert by_news2["criticality"][0] == by_severity["criticality"][0] == pytest.approx(0.525)
 
 

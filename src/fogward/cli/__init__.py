@@ -1,5 +1,6 @@
 """The `fogward` command. A command imports what it needs when it runs, so `--help` is quick."""
 
+import io
 import os
 import sys
 import warnings
@@ -50,6 +51,8 @@ def _fogward(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:

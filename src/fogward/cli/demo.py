@@ -3,8 +3,6 @@ from pathlib import Path
 from fogward.cli.console import progress
 from fogward.cli.replay import Out, print_outcome
 
-_SEED = 0
-
 
 def demo(out: Out = Path("fogward-demo")) -> None:
     """Replay a day on a built-in, synthetic ward, and write a report."""
@@ -15,7 +13,7 @@ def demo(out: Out = Path("fogward-demo")) -> None:
 
     require_folder(out)
     with progress("Planning slots") as on_slot:
-        result = replay(*demo_ward(), seed=_SEED, on_slot=on_slot)
-    report = write_report(result, out, options={"seed": _SEED}, synthetic=True)
+        result = replay(*demo_ward(), on_slot=on_slot)
+    report = write_report(result, out, synthetic=True)
     print("A synthetic ward: its patients and their vital signs are made up.")
     print_outcome(result, report)

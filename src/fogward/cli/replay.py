@@ -92,9 +92,6 @@ def replay(
             on_slot=on_slot,
         )
     options = {
-        "seed": seed,
-        "time_limit": time_limit,
-        "work_limit": work_limit,
         "column": columns,
         "unit": units,
         "date_order": date_order,

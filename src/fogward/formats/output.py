@@ -1,5 +1,6 @@
 """Write files whole or not at all, and keep users' text from becoming a spreadsheet formula."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,6 +27,8 @@ def require_folder(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"cannot hold the results, because {nearest} is a file", file=folder)
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"cannot hold the results, because {nearest} is read-only", file=folder)
 
 
 @contextmanager

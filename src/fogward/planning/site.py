@@ -11,7 +11,7 @@ from fogward.model.types import Count, Id, NonNegative, Number, Positive, Record
 from fogward.vitals.input import InputSettings
 from fogward.vitals.scoring import Scoring
 
-DEFAULT_HANDOVER_COST = 5.0
+DEFAULT_HANDOVER_COST = 2.0
 
 
 def _require_unique(ids: list[str]) -> None:

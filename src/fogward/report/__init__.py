@@ -24,12 +24,12 @@ def write_report(
 ) -> Path:
     """Write report.html, summary.json, slots.csv and allocations.csv, all or none.
 
-    The names of `inputs`, and `options` such as the seed, are recorded so that the run can be
-    repeated. `synthetic` labels the patients as made up. Returns the path of the page.
+    The names of `inputs`, and `options` such as how they were read, are recorded so that the run
+    can be repeated. `synthetic` labels the patients as made up. Returns the path of the page.
     """
     folder = Path(folder)
     names = [printable(Path(path).absolute().name) for path in inputs]
-    summary = summarise(replay, names, options or {}, synthetic=synthetic)
+    summary = summarise(replay, names, {**replay.options, **(options or {})}, synthetic=synthetic)
     with staged(folder) as scratch:
         text = json.dumps(summary, indent=2, allow_nan=False)
         (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")

@@ -13,17 +13,20 @@ from fogward.model.plan import GATEWAY, all_local
 from fogward.model.problem import Problem
 from fogward.model.result import Proof
 from fogward.model.types import Ints
+from fogward.solvers.branching import Tree
 from fogward.solvers.budget import Budget
 from fogward.solvers.compiled import rehearsal
-from fogward.solvers.objective import Scale
+from fogward.solvers.loads import LoadSearch
+from fogward.solvers.objective import Incumbent, Scale
 from fogward.solvers.paper import base_placement, umpm_placement
 from fogward.solvers.pricing import Pricing
 from fogward.solvers.protocol import Answer, Request, Solver, WarmStart
 from fogward.solvers.search import Search, is_small
 from fogward.solvers.table import Table, restricted, table_of
 
+_REHEARSAL_SIZE = 30, 20  # so many links a patient that every kernel is needed
 _ROUNDS_BEFORE_LATENESS = 2
-_LATE_COST_SHARE_BY_ROUND = {4: 1 / 9, 6: 1 / 3, 8: 1 / 27}
+_ROUNDS_BEFORE_LOWER_LATE_COSTS = 6
 
 
 class Campaign:
@@ -33,25 +36,29 @@ class Campaign:
         self._request, self._pool = request, pool
         problem, warm, halt = request.problem, request.warm_start, request.budget.halt
         self._table = table = table_of(problem)
-        scale = Scale.for_utility(table)
+        scale = Scale.for_utility(table, problem)
 
-        # UMPM's plan is the least that `auto` returns. Where it is slow, it runs alongside.
+        # UMPM's plan is the least that `auto` returns. Where it is slow it runs alongside, unless
+        # handovers cost: it moves so many patients that its plan could not win.
+        handovers_cost = bool(warm and warm.handover_cost)
         self._umpm: Future[Ints] | None = None
         if is_small(table):
             start = umpm_placement(problem, table, Budget().halt)
         else:
-            self._umpm = pool.submit(umpm_placement, problem, table, halt)
+            if not handovers_cost:
+                self._umpm = pool.submit(umpm_placement, problem, table, halt)
             start = base_placement(problem, table)
 
         # The bound is on utility alone, so with a handover cost it needs prices of its own.
         rents = warm.rents if warm else None
         self._side_pricings: list[Pricing] = []
-        if warm and warm.handover_cost:
+        if warm and handovers_cost:
             self._side_pricings.append(Pricing(table, scale, rents, halt))
             table, rents = _with_handover_cost(table, warm), self._side_pricings[0].rents
 
         self.utility = Search(table, scale, start, rents, request.seed, halt, pool)
         self.lateness: Search | None = None
+        self._lower_late_costs = [scale.firm_late_cost / by for by in (48, 3, 12)]
         if warm:
             self.utility.adopt(warm.placement)
             if warm.is_alike:
@@ -78,15 +85,22 @@ class Campaign:
                 self.learn_from(self.lateness)
 
     def _tighten_side_bounds(self) -> None:
-        utility = self.utility
-        if self._side_pricings and utility.rounds == 2:
+        rounds = self.utility.rounds
+        if self._side_pricings and rounds == 2:
             self._side_pricings[0].tighten()
-        # Each unit of lateness that a fractional plan could avoid adds the late cost to the
-        # bound, so where lateness remains a lower cost often proves more.
-        if utility.incumbent.late and (share := _LATE_COST_SHARE_BY_ROUND.get(utility.rounds)):
-            scale = replace(utility.scale, firm_late_cost=share * utility.scale.firm_late_cost)
-            self._side_pricings.append(Pricing(self._table, scale, None, self._request.budget.halt))
-            self._side_pricings[-1].tighten()
+        if rounds >= _ROUNDS_BEFORE_LOWER_LATE_COSTS and self._can_lower_late_cost:
+            self._price_at_a_lower_late_cost()
+
+    @property
+    def _can_lower_late_cost(self) -> bool:
+        has_time = self._request.budget.seconds_left > 0
+        return has_time and self.utility.incumbent.late > 0 and bool(self._lower_late_costs)
+
+    def _price_at_a_lower_late_cost(self) -> None:
+        """Lateness that a fractional plan could avoid adds its cost to the bound, so try less."""
+        scale = replace(self.utility.scale, firm_late_cost=self._lower_late_costs.pop())
+        self._side_pricings.append(Pricing(self._table, scale, None, self._request.budget.halt))
+        self._side_pricings[-1].tighten()
 
     def learn_from(self, lateness: Search) -> None:
         """Take over a plan with less lateness, and lower only the loads that it needs lowered."""
@@ -102,15 +116,19 @@ class Campaign:
         problem, utility = self._request.problem, self.utility
         if self._umpm and not self.is_proved:
             utility.adopt(self._umpm.result())
+        while self._can_lower_late_cost and not (self.is_proved and utility.table is self._table):
+            self._price_at_a_lower_late_cost()
         placement, late = utility.incumbent.placement, utility.incumbent.late
         bounds = [pricing.bound + pricing.late_cost * late for pricing in self._side_pricings]
         if utility.table is self._table:
             bounds.append(utility.bound + utility.late_cost * late)
-        bound = Evaluation(problem, all_local(problem)).utility + min(bounds)
-        reached = Evaluation(problem, placement).utility
-        is_tight = bound - reached <= 2 * utility.scale.tolerance
+        plan, local = Evaluation(problem, placement), Evaluation(problem, all_local(problem))
+        # The search took gains within its tolerance for rounding, so the bound allows for them.
+        rounding = utility.scale.tolerance + 1e-13 * local.patient_cost
+        bound = float(local.utility + min(bounds) + rounding)
+        is_tight = bound - plan.utility <= 1e-6 + 2e-8 * (abs(plan.profit) + plan.patient_cost)
         proof = Proof(
-            upper_bound=reached if is_tight else bound,
+            upper_bound=plan.utility if is_tight else bound,
             someone_must_be_late=bool(problem.beyond_help.any()) or self._least_lateness > 0,
             best=is_tight and self.least_lateness_is_proved,
         )
@@ -152,12 +170,25 @@ def _auto(request: Request) -> Answer:
         return campaign.answer()
 
 
-@rehearsal
-def rehearse() -> None:
-    """Many links a patient, and several rounds, bring every kernel into play."""
-    with campaign_for(Request(generate_problem(30, 20), Budget())) as campaign:
-        for _ in range(5):
-            campaign.utility.round(may_branch=True)
+def _run_the_load_search() -> None:
+    problem = generate_problem(*_REHEARSAL_SIZE)
+    table, loads = table_of(problem), np.ones(len(problem.servers), np.int64)
+    walk = LoadSearch(table, Scale.for_utility(table, problem), 0, Budget().halt)
+    walk.improve(np.ones(len(loads)), loads, Incumbent(table, all_local(problem)))
+
+
+def _run_every_kernel() -> None:
+    with campaign_for(Request(generate_problem(*_REHEARSAL_SIZE), Budget())) as campaign:
+        search = campaign.utility
+        search.pricing.tighten()
+        tree = Tree(
+            search.table, search.scale, search.late_cost, search.pricing.prices, Budget().halt
+        )
+        tree.grow(search.incumbent, 1)
+    _run_the_load_search()
+
+
+rehearse = rehearsal(_run_every_kernel, beside=_run_the_load_search)
 
 
 def _default_time_limit_s(problem: Problem) -> float:

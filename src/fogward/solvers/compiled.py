@@ -3,10 +3,13 @@
 import getpass
 import logging
 import stat
+import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
+from subprocess import DEVNULL, Popen
 from typing import Any, TypeVar, cast
 
 import numba
@@ -60,20 +63,40 @@ def _private_temporary_folder() -> Path | None:
     return folder if stat.S_ISDIR(mode) and not mode & 0o077 else None
 
 
-def rehearsal(run_every_kernel: Callable[[], None]) -> Callable[[], None]:
-    """Make a function run once a process, and say so if it has to compile, not just load."""
+def rehearsal(
+    run_every_kernel: Callable[[], None], beside: Callable[[], None] | None = None
+) -> Callable[[], None]:
+    """Make a function run once a process, and say so if it has to compile, not just load.
+
+    Numba compiles on one core. So `beside`, which needs the last of those kernels, then runs in a
+    second process, and leaves them in the cache by the time that this one asks.
+    """
 
     @cache
     def rehearse() -> None:
-        with event.install_listener("numba:compile", _Announcer()):
-            run_every_kernel()
+        with ExitStack() as helpers:
+
+            @cache
+            def on_first_compilation() -> None:
+                _announce()
+                if beside and sys.executable and not getattr(sys, "frozen", False):
+                    code = f"from {beside.__module__} import {beside.__name__} as run; run()"
+                    helper = Popen([sys.executable, "-P", "-c", code], stderr=DEVNULL)
+                    helpers.enter_context(helper)
+                    helpers.callback(helper.terminate)
+
+            with event.install_listener("numba:compile", _OnStart(on_first_compilation)):
+                run_every_kernel()
 
     return rehearse
 
 
-class _Announcer(event.Listener):
+class _OnStart(event.Listener):
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
+
     def on_start(self, _: object) -> None:
-        _announce()
+        self._callback()
 
     def on_end(self, _: object) -> None:
         pass

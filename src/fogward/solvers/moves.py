@@ -11,6 +11,7 @@ from fogward.solvers.table import Table
 
 REFUSED = -np.inf
 """The gain of a move that would make someone late."""
+_EPSILON = 1e-14
 
 
 class Allocation(NamedTuple):
@@ -55,10 +56,11 @@ def join_gain(table: Table, allocation: Allocation, link: int) -> float:
 def move_gain(table: Table, allocation: Allocation, link: int) -> float:
     """A patient leaves another server for this link: the one-way swap (Eq. 40)."""
     patient = table.patient[link]
-    relief: float = (
-        allocation.crowding[allocation.server[patient]] - allocation.own_crowding[patient]
-    )
-    return join_gain(table, allocation, link) - _present_value(allocation, patient) + relief
+    left, joined = allocation.server[patient], table.server[link]
+    relief: float = allocation.crowding[left] - allocation.own_crowding[patient]
+    gain = join_gain(table, allocation, link) - _present_value(allocation, patient) + relief
+    crowding: float = allocation.crowding[left] + allocation.crowding[joined]
+    return gain - _rounding(table, allocation, link) - _EPSILON * crowding
 
 
 @inner
@@ -68,7 +70,17 @@ def half_swap_gain(table: Table, allocation: Allocation, link: int) -> float:
     if load > table.max_load[link]:
         return REFUSED
     value: float = table.gain[link] - load * table.crowding[link]
-    return value - _present_value(allocation, table.patient[link])
+    present = _present_value(allocation, table.patient[link])
+    return value - present - _rounding(table, allocation, link)
+
+
+@inner
+def _rounding(table: Table, allocation: Allocation, link: int) -> float:
+    """On huge numbers rounding alone could pass for a gain, and the swaps would never end."""
+    patient = table.patient[link]
+    crowding = allocation.load[allocation.server[patient]] * allocation.own_crowding[patient]
+    size: float = abs(table.gain[link]) + abs(allocation.own_gain[patient]) + crowding
+    return _EPSILON * size
 
 
 @inner

@@ -7,6 +7,7 @@ import numpy as np
 
 from fogward.model.evaluation import LATE_TOLERANCE
 from fogward.model.plan import GATEWAY
+from fogward.model.problem import Problem
 from fogward.model.types import Ints
 from fogward.solvers.compiled import kernel
 from fogward.solvers.table import Table, from_problem, to_problem
@@ -24,9 +25,15 @@ class Scale:
     """One that no real gain outweighs."""
 
     @classmethod
-    def for_utility(cls, table: Table) -> Self:
-        sample = np.abs(table.gain[:: 1 + len(table.gain) // 4096])
-        gain = float(np.median(sample[sample > 0])) if sample.any() else 1.0
+    def for_utility(cls, table: Table, problem: Problem) -> Self:
+        sample = table.gain[:: 1 + len(table.gain) // 4096]
+        gain = float(np.median(sample[sample > 0])) if (sample > 0).any() else 1.0
+        # A patient who gains far more than this is urgent, and has no rival to be told from.
+        weights, most_profit = problem.settings, problem.offload_profit.max(initial=0)
+        usual_most = (
+            weights.latency_weight * weights.deadline_ms + weights.profit_weight * most_profit
+        )
+        gain = min(gain, usual_most or gain)
         gain_per_stake = gain / _typical_stake(table)
         return cls(gain, 40 * gain_per_stake, 1e6 * gain_per_stake)
 

@@ -33,12 +33,12 @@ class Pricing:
         self._table, self._halt = table, halt
         self.late_cost = scale.firm_late_cost
         """It may be raised, since a bound also holds for any higher cost."""
+        self._step, self._sweeps = _FIRST_STEP if rents is None else _REHEATED_STEP, 0
         if rents is None:
             rents = clearing_rents(table, self.late_cost, 3 * scale.gain, halt)
         self.rents, self.prices, seat_rents = market_at(table, self.late_cost, rents)
         self._rise = np.maximum(seat_rents, _LEAST_SEAT_RENT * scale.gain)
         self._sink = self._rise / np.maximum(1, np.diff(table.patient_start))
-        self._step, self._sweeps = _FIRST_STEP, 0
         self._window, self._response = full_window(table), new_response(table)
         self.loads = self._response.load.copy()
         self._bound = np.inf

@@ -20,9 +20,9 @@ def demo_ward() -> tuple[Readings, Site]:
         for bed in range(_BEDS_PER_ROW)
     ]
     servers = (
-        SiteServer(id="west", x_m=30, y_m=15, cpu_ghz=8),
-        SiteServer(id="centre", x_m=90, y_m=45, cpu_ghz=8),
-        SiteServer(id="east", x_m=150, y_m=15, cpu_ghz=8),
+        SiteServer(id="west", x_m=30, y_m=15, cpu_ghz=9.6),
+        SiteServer(id="centre", x_m=90, y_m=45, cpu_ghz=9.6),
+        SiteServer(id="east", x_m=150, y_m=15, cpu_ghz=9.6),
     )
     site = Site(
         name="Synthetic demo ward",

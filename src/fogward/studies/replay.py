@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -60,6 +61,8 @@ class Replay:
     comparison: pl.DataFrame = field(repr=False)
     """A row for each slot and solver: the chosen one, then UMPM, Base and all-local."""
     layout: Layout = field(repr=False)
+    options: dict[str, float | None]
+    """The seed and the limits of the search."""
 
     @property
     def slots(self) -> pl.DataFrame:
@@ -93,24 +96,24 @@ def replay(
         work_limit = _ROUNDS_PER_SLOT
     planner = Planner(layout, solver, time_limit, work_limit, seed)
 
-    baselines: dict[str, SolverChoice] = {"umpm": "umpm", "base": "base", "all-local": _all_local}
-    last: dict[str, Result] = {}
-    outcomes, totals = [pl.DataFrame(schema=_OUTCOMES)], []
-    price_warning = None
-    for done, present in enumerate(slots, start=1):
-        result = planner.plan(present["patient"].to_list(), present["criticality"].to_numpy())
-        if result.interrupted:
-            raise KeyboardInterrupt
-        last = {name: result} | {
-            other: solve(result.problem, baseline, previous=last.get(other))
-            for other, baseline in baselines.items()
-            if other != name
-        }
-        outcomes.append(_outcomes(result))
-        totals += [(present["slot"][0], other, *_totals(each)) for other, each in last.items()]
-        price_warning = price_warning or result.problem.price_warning()
-        if on_slot:
-            on_slot(done, len(slots))
+    totals: list[tuple[object, ...]] = []
+    outcomes, price_warning = [pl.DataFrame(schema=_OUTCOMES)], None
+    baselines = _Baselines(other_than=name)
+    # The baselines take about as long as the plan itself, so they run beside the next slot's.
+    with ThreadPoolExecutor(max_workers=1) as beside:
+        compared = None
+        for done, present in enumerate(slots, start=1):
+            result = planner.plan(present["patient"].to_list(), present["criticality"].to_numpy())
+            if result.interrupted:
+                raise KeyboardInterrupt
+            outcomes.append(_outcomes(result))
+            totals += compared.result() if compared else []
+            totals.append((present["slot"][0], name, *_totals(result)))
+            compared = beside.submit(baselines.totals, present["slot"][0], result.problem)
+            price_warning = price_warning or result.problem.price_warning()
+            if on_slot:
+                on_slot(done, len(slots))
+        totals += compared.result() if compared else []
     if price_warning:
         warnings.warn(price_warning, InputWarning, stacklevel=2)
 
@@ -120,13 +123,28 @@ def replay(
     )
     schema: dict[str, Any] = {"slot": pl.Int64, "solver": pl.String, **_TOTALS}
     comparison = pl.DataFrame(totals, schema, orient="row")
-    return Replay(name, line.slot_s, line.start, allocations, comparison, layout)
+    options = {"seed": seed, "time_limit": time_limit, "work_limit": work_limit}
+    return Replay(name, line.slot_s, line.start, allocations, comparison, layout, options)
 
 
 def _server_count(site: Site, most_patients: int) -> int:
     if site.servers.count is not None:
         return site.servers.count
     return len(site.servers.each) or max(2, math.ceil(most_patients / _PATIENTS_PER_SERVER))
+
+
+class _Baselines:
+    def __init__(self, other_than: str) -> None:
+        solvers: dict[str, SolverChoice] = {"umpm": "umpm", "base": "base", "all-local": _all_local}
+        self._solvers = {name: solver for name, solver in solvers.items() if name != other_than}
+        self._last: dict[str, Result] = {}
+
+    def totals(self, slot: int, problem: Problem) -> list[tuple[object, ...]]:
+        self._last = {
+            name: solve(problem, solver, previous=self._last.get(name))
+            for name, solver in self._solvers.items()
+        }
+        return [(slot, name, *_totals(result)) for name, result in self._last.items()]
 
 
 def _all_local(_: Problem) -> Plan:

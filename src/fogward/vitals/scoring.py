@@ -48,7 +48,7 @@ class PatientScoring(Record):
 
 class Scoring(Record):
     method: Method = "severity"
-    half_severity: Positive = 7
+    half_severity: Positive = 6
     half_news2: Positive = 5
     floor: Fraction = 0.05
     before_first_reading: Fraction = 0.5
