@@ -54,6 +54,8 @@ class Links:
     patient: Ints
     server: Ints
     distance_m: Floats
+    rate_bit_s: Floats | None = None
+    """Where rates are known by other means than Eq. 9."""
 
     @classmethod
     def within(cls, distance_m: Floats, range_m: float = np.inf) -> Self:
@@ -146,7 +148,9 @@ class Problem:
     @cached_property
     def fixed_ms(self) -> Floats:
         """Each link's upload time (Eq. 10)."""
-        rate_bit_s = link_rate_bit_s(self.settings, self.links.distance_m)
+        rate_bit_s = self.links.rate_bit_s
+        if rate_bit_s is None:
+            rate_bit_s = link_rate_bit_s(self.settings, self.links.distance_m)
         return self.tasks.data_mb[self.links.patient] * 8e9 / rate_bit_s
 
     @cached_property

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from fogward.model.problem import Problem
 from fogward.model.result import Result
 from fogward.model.types import Floats
+from fogward.planning.conditions import Conditions
 from fogward.planning.layout import Layout
 from fogward.solvers import SolverChoice, solve
 
@@ -20,9 +22,15 @@ class Planner:
     seed: int = 0
     last: Result | None = field(default=None, init=False)
 
-    def plan(self, patients: Sequence[str], criticality: Floats) -> Result:
+    def problem(
+        self, patients: Sequence[str], criticality: Floats, conditions: Conditions | None = None
+    ) -> Problem:
+        problem = self.layout.problem(patients, criticality)
+        return conditions.applied_to(problem) if conditions else problem
+
+    def plan(self, problem: Problem) -> Result:
         self.last = solve(
-            self.layout.problem(patients, criticality),
+            problem,
             self.solver,
             time_limit=self.time_limit,
             work_limit=self.work_limit,

@@ -104,6 +104,16 @@ class Patients(Record):
         return self
 
 
+class Live(Record):
+    """What only the live system uses."""
+
+    task: Id = "fogward.live.ecg:analyse"
+    plan_lifetime_slots: Annotated[Count, Field(ge=2)] = 10
+    silent_after_s: Positive = 30
+    retention_days: Positive = 30
+    webhook_url: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = None
+
+
 class Site(Record):
     """With nothing set, this is the paper's Table III."""
 
@@ -116,6 +126,7 @@ class Site(Record):
     servers: Servers = Servers()
     patients: Patients = Patients()
     criticality: Scoring = Scoring()
+    live: Live = Live()
     input: InputSettings = InputSettings()
 
     @property

@@ -103,7 +103,8 @@ def replay(
     with ThreadPoolExecutor(max_workers=1) as beside:
         compared = None
         for done, present in enumerate(slots, start=1):
-            result = planner.plan(present["patient"].to_list(), present["criticality"].to_numpy())
+            patients, criticality = present["patient"].to_list(), present["criticality"].to_numpy()
+            result = planner.plan(planner.problem(patients, criticality))
             if result.interrupted:
                 raise KeyboardInterrupt
             outcomes.append(_outcomes(result))

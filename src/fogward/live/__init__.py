@@ -1,0 +1,1 @@
+"""The running system: gateways, workers and the controller."""

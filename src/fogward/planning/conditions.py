@@ -1,0 +1,64 @@
+"""How one slot differs from the site as written: what is down, and what has been measured."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fogward.model.problem import Links, Problem
+from fogward.model.settings import link_rate_bit_s
+from fogward.model.types import Floats
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Whatever is not named here stays as the site has it."""
+
+    down: Collection[str] = ()
+    """Servers that nobody can reach. They still cost their `cost_per_server`."""
+    server_ghz: Mapping[str, float] = field(default_factory=dict)
+    gateway_ghz: Mapping[str, float] = field(default_factory=dict)
+    megacycles: Mapping[str, float] = field(default_factory=dict)
+    data_mb: Mapping[str, float] = field(default_factory=dict)
+    rate_factor: Mapping[str, float] = field(default_factory=dict)
+    """For a patient: their links' rates, as a multiple of what Eq. 9 gives."""
+    rate_bit_s: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """For a patient and a server: that link's rate. At 0 the link is gone."""
+
+    def applied_to(self, problem: Problem) -> Problem:
+        tasks, links = problem.tasks, problem.links
+
+        def changed(usual: Floats, changes: Mapping[str, float]) -> Floats:
+            return np.array(list(map(changes.get, tasks.ids, usual.tolist())), float)
+
+        rates = link_rate_bit_s(problem.settings, links.distance_m)
+        rates *= changed(np.ones(len(tasks.ids)), self.rate_factor)[links.patient]
+        self._set_measured(rates, problem)
+        is_up = np.array([server.id not in self.down for server in problem.servers], bool)
+        kept = is_up[links.server] & (rates > 0)
+        servers = [
+            server.model_copy(update={"cpu_ghz": self.server_ghz.get(server.id, server.cpu_ghz)})
+            for server in problem.servers
+        ]
+        tasks = replace(
+            tasks,
+            data_mb=changed(tasks.data_mb, self.data_mb),
+            megacycles=changed(tasks.megacycles, self.megacycles),
+            cpu_ghz=changed(tasks.cpu_ghz, self.gateway_ghz),
+        )
+        links = Links(links.patient[kept], links.server[kept], links.distance_m[kept], rates[kept])
+        return Problem._from_columns(tasks, servers, links, problem.settings)
+
+    def _set_measured(self, rates: Floats, problem: Problem) -> None:
+        patients, servers = problem.patient_index, problem.server_index
+        measured = {
+            patients[patient] * len(servers) + servers[server]: rate
+            for (patient, server), rate in self.rate_bit_s.items()
+            if patient in patients and server in servers
+        }
+        if measured and len(rates):
+            pairs = problem.links.patient * len(servers) + problem.links.server
+            wanted = np.array(list(measured))
+            link = np.searchsorted(pairs, wanted).clip(max=len(pairs) - 1)
+            exists = pairs[link] == wanted
+            rates[link[exists]] = np.array(list(measured.values()))[exists]
