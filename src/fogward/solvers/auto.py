@@ -38,21 +38,20 @@ class Campaign:
         self._table = table = table_of(problem)
         scale = Scale.for_utility(table, problem)
 
-        # UMPM's plan is the least that `auto` returns. Where it is slow it runs alongside, unless
-        # handovers cost: it moves so many patients that its plan could not win.
-        handovers_cost = bool(warm and warm.handover_cost)
+        # UMPM's plan is the least that `auto` returns. Where it is slow it runs alongside, but not
+        # in a re-plan, which must be quick and has the last slot's plan to improve on.
         self._umpm: Future[Ints] | None = None
         if is_small(table):
             start = umpm_placement(problem, table, Budget().halt)
         else:
-            if not handovers_cost:
+            if not (warm and warm.is_alike):
                 self._umpm = pool.submit(umpm_placement, problem, table, halt)
             start = base_placement(problem, table)
 
         # The bound is on utility alone, so with a handover cost it needs prices of its own.
         rents = warm.rents if warm else None
         self._side_pricings: list[Pricing] = []
-        if warm and handovers_cost:
+        if warm and warm.handover_cost:
             self._side_pricings.append(Pricing(table, scale, rents, halt))
             table, rents = _with_handover_cost(table, warm), self._side_pricings[0].rents
 

@@ -40,6 +40,10 @@ class Pricing:
         self._rise = np.maximum(seat_rents, _LEAST_SEAT_RENT * scale.gain)
         self._sink = self._rise / np.maximum(1, np.diff(table.patient_start))
         self._window, self._response = full_window(table), new_response(table)
+        # A seat's share of the rent is about what an offer must reach, which spares most ranking.
+        load_start, links = self._response.load_start, self._window.high
+        load = np.arange(len(self._response.cutoff_at)) - np.repeat(load_start, links + 1)
+        self._response.cutoff_at[:] = np.repeat(rents, links + 1) / np.maximum(load, 1)
         self.loads = self._response.load.copy()
         self._bound = np.inf
 
