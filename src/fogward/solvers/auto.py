@@ -69,11 +69,13 @@ class Campaign:
 
     @property
     def is_proved(self) -> bool:
-        return self.least_lateness_is_proved and self.utility.is_proved
+        # Before the first round, even asking would cost a pass over every load of every server.
+        return self.utility.rounds > 0 and self.least_lateness_is_proved and self.utility.is_proved
 
     def run(self, rounds: float = np.inf) -> None:
         utility = self.utility
-        while rounds > 0 and not self.is_proved and self._request.budget.take_round():
+        budget = self._request.budget
+        while rounds > 0 and budget.seconds_left and not self.is_proved and budget.take_round():
             rounds -= 1
             utility.round(may_branch=self.least_lateness_is_proved)
             self._tighten_side_bounds()
