@@ -156,3 +156,13 @@ def test_patients_and_servers_may_come_and_go_between_slots():
     assert after.utility == pytest.approx(solve(problem, "exact").utility)
     could_stay = [p for p, server in before.assignment.items() if p != "P1" and server != "F1"]
     assert after.handovers == sum(after.assignment[p] != before.assignment[p] for p in could_stay)
+
+
+def test_a_replan_with_no_time_at_all_mends_the_last_plan():
+    problem = generate_problem(300, 60)
+    before = solve(problem, work_limit=5)
+    changed = with_changed_criticalities(problem, 0.05, seed=1)
+    assert evaluate(changed, before.assignment).late
+    mended = solve(changed, previous=before, handover_cost=2, work_limit=0)
+    assert not mended.late
+    assert mended.handovers <= 30

@@ -24,7 +24,7 @@ _SHARE_WHO_STAY = 0.9
 """With fewer, the last slot says too little about what servers are worth in this one."""
 
 # A search is stopped a little early, to leave time for scoring its plan and its bound.
-_WIND_DOWN_S, _WIND_DOWN_S_PER_LINK = 0.002, 1e-7
+_WIND_DOWN_S, _WIND_DOWN_S_PER_LINK = 0.002, 6e-8
 
 _BUILT_IN = {"auto": AUTO, "exact": EXACT, "umpm": UMPM, "base": BASE}
 

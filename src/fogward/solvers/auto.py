@@ -18,7 +18,7 @@ from fogward.solvers.budget import Budget
 from fogward.solvers.compiled import rehearsal
 from fogward.solvers.loads import LoadSearch
 from fogward.solvers.objective import Incumbent, Scale
-from fogward.solvers.paper import base_placement, umpm_placement
+from fogward.solvers.paper import base_placement, mended_placement, umpm_placement
 from fogward.solvers.pricing import Pricing
 from fogward.solvers.protocol import Answer, Request, Solver, WarmStart
 from fogward.solvers.search import Search, is_small
@@ -43,9 +43,10 @@ class Campaign:
         self._umpm: Future[Ints] | None = None
         if is_small(table):
             start = umpm_placement(problem, table, Budget().halt)
+        elif warm and warm.is_alike:
+            start = mended_placement(problem, table, warm.placement)
         else:
-            if not (warm and warm.is_alike):
-                self._umpm = pool.submit(umpm_placement, problem, table, halt)
+            self._umpm = pool.submit(umpm_placement, problem, table, halt)
             start = base_placement(problem, table)
 
         # The bound is on utility alone, so with a handover cost it needs prices of its own.
@@ -179,8 +180,10 @@ def _run_the_load_search() -> None:
 
 
 def _run_every_kernel() -> None:
-    with campaign_for(Request(generate_problem(*_REHEARSAL_SIZE), Budget())) as campaign:
+    problem = generate_problem(*_REHEARSAL_SIZE)
+    with campaign_for(Request(problem, Budget())) as campaign:
         search = campaign.utility
+        mended_placement(problem, search.table, search.incumbent.placement)
         search.pricing.tighten()
         tree = Tree(
             search.table, search.scale, search.late_cost, search.pricing.prices, Budget().halt

@@ -27,7 +27,7 @@ from fogward.solvers.moves import (
     move_gain,
 )
 from fogward.solvers.protocol import Answer, Request, Solver
-from fogward.solvers.table import Table, links_of, table_of, to_problem
+from fogward.solvers.table import Table, from_problem, links_of, table_of, to_problem
 
 _LEAST_GAIN = 1e-9
 _NONE = -1
@@ -36,6 +36,19 @@ _NONE = -1
 def base_placement(problem: Problem, table: Table) -> Ints:
     allocation = _urgent_allocation(problem, table)
     _join_in_turn(table, allocation, _sickest_first(problem, ~problem.urgent), _LEAST_GAIN)
+    return to_problem(table, allocation.chosen)
+
+
+def mended_placement(problem: Problem, table: Table, previous: Ints) -> Ints:
+    """As Base, but in each of its two steps patients first keep their server, if it admits them."""
+    allocation, kept = empty_allocation(table), from_problem(table, previous)
+    for group, least_gain in ((problem.urgent, REFUSED), (~problem.urgent, _LEAST_GAIN)):
+        patients = _sickest_first(problem, group)
+        _keep_if_admitted(table, allocation, kept[patients])
+        movers = patients[allocation.chosen[patients] == GATEWAY]
+        if least_gain != REFUSED:
+            movers = movers[previous[movers] != GATEWAY]
+        _join_in_turn(table, allocation, movers, least_gain)
     return to_problem(table, allocation.chosen)
 
 
@@ -87,6 +100,13 @@ def _join_in_turn(table: Table, allocation: Allocation, patients: Ints, least_ga
     for patient in patients:
         link, gain = _best_join(table, allocation, patient)
         if gain > least_gain:
+            assign(table, allocation, link)
+
+
+@kernel
+def _keep_if_admitted(table: Table, allocation: Allocation, links: Ints) -> None:
+    for link in links:
+        if link != GATEWAY and join_gain(table, allocation, link) > REFUSED:
             assign(table, allocation, link)
 
 
