@@ -1,0 +1,155 @@
+"""The built-in task: beats, rate, variability, pauses and quality from a window of one lead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from sleepecg import detect_heartbeats
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+_SLOWEST_HZ = 50
+_DETECTOR_HZ = (125, 500)
+_LARGEST_MV = 1000
+_SHORTEST_S = 1.0
+_FLAT_LINE_S = 2.0
+_DROPOUT_S = 0.5
+_BRIDGE_S = 0.25
+_PAUSE_S = 2.0
+
+_QRS_S = 0.1
+_FAINTEST_QRS_MV = 0.01
+_FAINTEST_SHARE = 0.2
+# How far beats stand above the background. Noise alone reaches the first.
+_NOISE_CONTRAST, _CLEAN_CONTRAST = 2.0, 5.0
+_GOOD_QUALITY = 0.5
+
+
+@dataclass(frozen=True)
+class _Beats:
+    at: Indices
+    clarity: float  # 0 where they cannot be told from noise, 1 on a clean lead
+
+
+def analyse(samples: NDArray[np.float32], sampling_hz: float) -> dict[str, object]:
+    """Analyse one lead, in mV with NaN for a gap. docs/ecg.md explains the result's keys.
+
+    It keeps no state, is safe in threads, and does not raise on a signal that it cannot use.
+    """
+    lead = np.ravel(samples)
+    if not _SLOWEST_HZ <= sampling_hz <= len(lead) / _SHORTEST_S:
+        return _no_signal()
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        lead = lead.astype(np.float64)
+    held_s = _run_lengths(lead) / sampling_hz
+    present = (np.abs(lead) < _LARGEST_MV) & (held_s < _FLAT_LINE_S)
+    if present.sum() < _SHORTEST_S * sampling_hz:
+        return _no_signal()
+    beats = _find_beats(lead, present, sampling_hz)
+    if not len(beats.at):
+        return _no_signal()
+
+    # A stretch between gaps is cut at its beats. Only a span from beat to beat is an interval.
+    edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
+    cuts = np.union1d(beats.at, edges)
+    start, end = cuts[:-1], cuts[1:]
+    span_ms = (end - start) * 1000 / sampling_hz
+    is_long = span_ms > _PAUSE_S * 1000
+    has_dropout = np.diff(np.searchsorted(np.flatnonzero(held_s >= _DROPOUT_S), cuts)) > 0
+    is_measured = present[start] & ~(is_long & has_dropout) & (beats.clarity > 0)
+    from_beat, to_beat = np.isin(start, beats.at), np.isin(end, beats.at)
+    is_interval = is_measured & from_beat & to_beat
+    is_pause = is_measured & is_long & (from_beat | to_beat)
+
+    intervals_ms = span_ms[is_interval]
+    changes_ms = np.diff(span_ms)[is_interval[:-1] & is_interval[1:]]
+    quality = round(beats.clarity * float(present.mean()), 2)
+    return {
+        "signal": "good" if quality >= _GOOD_QUALITY and len(intervals_ms) else "poor",
+        "quality": quality,
+        "beats": beats.at.tolist(),
+        "heart_rate": _tenths(60_000 / intervals_ms.mean()) if len(intervals_ms) else None,
+        "rmssd_ms": _tenths(np.sqrt(np.mean(changes_ms**2))) if len(changes_ms) else None,
+        "sdnn_ms": _tenths(intervals_ms.std(ddof=1)) if len(intervals_ms) > 1 else None,
+        "pauses": [
+            {"start": int(start[i]), "duration_ms": _tenths(span_ms[i])}
+            for i in np.flatnonzero(is_pause)
+        ],
+    }
+
+
+def _no_signal() -> dict[str, object]:
+    return {
+        "signal": "none",
+        "quality": 0.0,
+        "beats": [],
+        "heart_rate": None,
+        "rmssd_ms": None,
+        "sdnn_ms": None,
+        "pauses": [],
+    }
+
+
+def _find_beats(lead: Floats, present: Mask, sampling_hz: float) -> _Beats:
+    joined, source = _close_gaps(lead, present, sampling_hz)
+    # A whole number, because sleepecg keeps a filter for every rate that it has seen.
+    hz = int(np.clip(round(sampling_hz), *_DETECTOR_HZ))
+    grid = np.arange(0, len(joined) - 1, sampling_hz / hz)
+    trace = np.interp(grid, np.arange(len(joined)), joined)
+    source = source[grid.round().astype(np.intp)]
+
+    peaks = _candidates(trace, hz)
+    peaks = peaks[present[source[peaks]]]
+    envelope = _qrs_envelope(trace, hz)
+    height = maximum_filter1d(envelope, round(_QRS_S * hz))[peaks]
+    if not (height >= _FAINTEST_QRS_MV).any():
+        return _Beats(peaks[:0], 0.0)
+    # Where it expects a beat, sleepecg lowers its threshold until it finds one, even in a pause.
+    is_beat = height >= max(_FAINTEST_QRS_MV, _FAINTEST_SHARE * np.quantile(height, 0.75))
+    background = np.quantile(envelope[present[source]], 0.25)
+    contrast = np.median(height[is_beat]) / max(background, 1e-9)
+    clarity = np.interp(contrast, (_NOISE_CONTRAST, _CLEAN_CONTRAST), (0, 1))
+    return _Beats(source[peaks[is_beat]], float(clarity))
+
+
+def _close_gaps(lead: Floats, present: Mask, sampling_hz: float) -> tuple[Floats, Indices]:
+    """The lead with each gap a short level bridge, and where each of its samples came from.
+
+    sleepecg finds nothing at all if it meets one NaN, and would take a step for a beat.
+    """
+    steps = np.diff(np.where(present, lead, np.nan), prepend=np.nan)
+    index = np.arange(len(lead))
+    last_present = np.maximum.accumulate(np.where(present, index, -np.inf))
+    source = np.flatnonzero(index - last_present <= _BRIDGE_S * sampling_hz)
+    return np.nan_to_num(steps[source]).cumsum(), source
+
+
+def _candidates(trace: Floats, hz: int) -> Indices:
+    if not np.ptp(trace):
+        return np.empty(0, np.intp)
+    # sleepecg's C code reads 2 s whatever the length, and overruns its table of intervals if
+    # beats come every 200 ms to the end. A level tail keeps it within bounds on both counts.
+    peaks: Indices = detect_heartbeats(np.pad(trace, (0, 2 * hz), mode="edge"), hz)
+    return peaks[peaks < len(trace)]
+
+
+def _qrs_envelope(trace: Floats, hz: int) -> Floats:
+    """The running RMS in mV of what is faster than a T wave and slower than mains hum."""
+    smooth = uniform_filter1d(trace, round(0.02 * hz) | 1)
+    band = smooth - uniform_filter1d(smooth, round(0.06 * hz) | 1)
+    power: Floats = uniform_filter1d(band**2, round(_QRS_S * hz))
+    return np.sqrt(power.clip(min=0))
+
+
+def _run_lengths(values: Floats) -> Indices:
+    """For each sample, the length of the run of equal values that it is in."""
+    starts = np.flatnonzero(values[1:] != values[:-1]) + 1
+    lengths = np.diff(starts, prepend=0, append=len(values))
+    return np.repeat(lengths, lengths)
+
+
+def _tenths(value: float) -> float:
+    return round(float(value), 1)
