@@ -161,8 +161,8 @@ def test_patients_and_servers_may_come_and_go_between_slots():
 def test_a_replan_with_no_time_at_all_mends_the_last_plan():
     problem = generate_problem(300, 60)
     before = solve(problem, work_limit=5)
-    changed = with_changed_criticalities(problem, 0.05, seed=1)
-    assert evaluate(changed, before.assignment).late
+    changes = (with_changed_criticalities(problem, 0.05, seed) for seed in range(20))
+    changed = next(each for each in changes if evaluate(each, before.assignment).late)
     mended = solve(changed, previous=before, handover_cost=2, work_limit=0)
     assert not mended.late
     assert mended.handovers <= 30
