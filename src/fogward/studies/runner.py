@@ -1,0 +1,128 @@
+"""The one experiment runner: many jobs, on this machine's cores or on a Dask cluster.
+
+jobs = {f"{count} servers": partial(lateness, ward, count) for count in range(1, 9)}
+for name, value in run_jobs(jobs, timeout_s=60, prepare=prepare_solvers).items():
+    print(name, value.reason if isinstance(value, Failure) else value)
+"""
+
+import os
+import pickle
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from fogward.errors import InputError, InputWarning
+from fogward.formats.journal import Journal
+from fogward.studies.isolation import Failure, Reply, end_batch, run_isolated
+
+__all__ = ["Failure", "prepare_solvers", "run_jobs"]
+
+T = TypeVar("T")
+
+_CONNECT_TIMEOUT_S = 10
+
+
+def prepare_solvers() -> None:
+    """Load or compile the built-in solvers. The usual `prepare` of `run_jobs`."""
+    from fogward.solvers import find_solver
+
+    for name in ("umpm", "auto"):
+        find_solver(name)[1].prepare()
+
+
+def _nothing() -> None:
+    pass
+
+
+def run_jobs(
+    jobs: Mapping[str, Callable[[], T]],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    timeout_s: float | None = None,
+    prepare: Callable[[], None] = _nothing,
+    journal: Path | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> dict[str, T | Failure]:
+    """Run each job in another process, and return each one's value or Failure, in the order given.
+
+    A job takes no arguments and can be pickled: usually a `partial` of a module's function. One
+    that raises, crashes its process or passes `timeout_s` fails alone.
+
+    `workers` processes run here, by default one a core, unless `scheduler` gives the address of a
+    Dask cluster. Each runs `prepare` first, outside the timeout. `on_progress` gets the jobs done,
+    and in all.
+
+    Values are added to the `journal` file as they come, and must then be JSON. A job whose name is
+    there already is not run again, so a name must cover all that the value depends on. Failures
+    are not kept, and so are tried again.
+    """
+    record = Journal(journal) if journal else None
+    kept = record.values if record else {}
+    done: dict[str, T | Failure] = {name: kept[name] for name in jobs if name in kept}
+    waiting = {name: job for name, job in jobs.items() if name not in done}
+    warned: set[str] = set()
+    if waiting and not scheduler:
+        prepare()  # Here first, or every process would compile the same code at once.
+    batch, first = uuid.uuid4().hex, pickle.dumps(prepare)
+    with _cluster(scheduler, batch) if scheduler else _pool(workers, batch) as executor:
+        names = {
+            executor.submit(run_isolated, batch, first, pickle.dumps(job), timeout_s): name
+            for name, job in waiting.items()
+        }
+        for future in as_completed(names):
+            value, doubts = _reply(future)
+            done[names[future]] = value
+            if record and not isinstance(value, Failure):
+                record.keep(names[future], value)
+            for doubt in sorted(set(doubts) - warned):
+                warnings.warn(doubt, InputWarning, stacklevel=2)
+            warned.update(doubts)
+            if on_progress:
+                on_progress(len(done), len(jobs))
+    return {name: done[name] for name in jobs}
+
+
+def _reply(future: Future[Reply]) -> Reply:
+    """A job's own faults come back as values, so an exception is the machinery's."""
+    try:
+        return future.result()
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}".removesuffix(": ")
+        raise OSError(f"the workers were lost ({cause})") from error
+
+
+@contextmanager
+def _pool(workers: int | None, batch: str) -> Iterator[Executor]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(workers or cores, thread_name_prefix="fogward-runner") as pool:
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            end_batch(batch)
+
+
+@contextmanager
+def _cluster(address: str, batch: str) -> Iterator[Executor]:
+    """Dask gives the jobs of a worker that dies to the others."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a cluster needs Dask: pip install 'fogward[cluster]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers ({error})", place=address) from None
+    with client:
+        if not client.nthreads():
+            warnings.warn(f"{address} has no workers yet; waiting", InputWarning, stacklevel=2)
+        try:
+            yield client.get_executor(pure=False)
+        finally:
+            if client.status == "running":
+                client.run(end_batch, batch, on_error="ignore")
