@@ -12,6 +12,12 @@ SiteFile = Annotated[
     Path | None, typer.Option("--site", help="A site file, as `fogward init` writes it.")
 ]
 SolverName = Annotated[
-    str, typer.Option("--solver", metavar="NAME", help="auto, exact, umpm or base.")
+    str,
+    typer.Option(
+        "--solver",
+        metavar="NAME",
+        help="auto, exact, umpm or base; or your own, as file.py, file.py:function, "
+        "module:function or an entry point.",
+    ),
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the search.")]

@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 INK, MUTED, RULE, BLUE, LATE = "#1c2b36", "#566673", "#dde4e9", "#23628f", "#c2410c"
 
@@ -59,10 +60,13 @@ def figure(
     """
     with mpl.rc_context(_STYLE):
         width, height = _PANEL_INCHES
-        size = max(width * columns, _LEAST_WIDTH_INCHES), height * rows + 1
+        size = max(width * columns, _LEAST_WIDTH_INCHES), height * rows + 1.2
         page = Figure(figsize=size, layout="constrained")
         page.suptitle(title, x=0.01, ha="left", fontweight="bold")
-        panels = list(page.subplots(rows, columns, squeeze=False).flat)
+        if note:
+            page.supxlabel(note, size=8, color=MUTED, wrap=True)
+        body = page.add_subfigure(page.add_gridspec()[0])
+        panels = list(body.subplots(rows, columns, squeeze=False).flat)
         yield panels
         lines = {
             label: line
@@ -71,8 +75,16 @@ def figure(
         }
         if lines:
             across = max(4, 2 * columns)
-            page.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=across)
-        if note:
-            page.text(0.5, 0, note, ha="center", va="top", size=8, color=MUTED, wrap=True)
-        page.savefig(f"{stem}.png", bbox_inches="tight")
-        page.savefig(f"{stem}.pdf", bbox_inches="tight", metadata={"CreationDate": None})
+            body.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=across)
+        for panel in panels:
+            _label_logarithms_plainly(panel)
+        page.savefig(f"{stem}.png")
+        page.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+
+
+def _label_logarithms_plainly(panel: Axes) -> None:
+    """Matplotlib's own labels for them are formulas, which this style does not parse."""
+    for axis in (panel.xaxis, panel.yaxis):
+        if axis.get_scale() == "log":
+            axis.set_major_formatter("{x:,g}")
+            axis.set_minor_formatter(NullFormatter())

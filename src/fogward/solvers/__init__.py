@@ -8,17 +8,23 @@ from contextlib import nullcontext
 import numpy as np
 
 from fogward.errors import InputError
-from fogward.model.plan import NOWHERE, carry_over, count_handovers, placement_of
+from fogward.model.plan import NOWHERE, carry_over, count_handovers
 from fogward.model.problem import Problem
 from fogward.model.result import Result
+from fogward.plugins import installed
 from fogward.solvers.auto import AUTO
 from fogward.solvers.budget import Budget
+from fogward.solvers.custom import ENTRY_POINTS, solver_named, solver_of
 from fogward.solvers.exact import EXACT
 from fogward.solvers.paper import BASE, UMPM
-from fogward.solvers.protocol import Answer, Request, Solver, WarmStart
+from fogward.solvers.protocol import Request, Solver, WarmStart
 
 SolverChoice = str | Callable[[Problem], Mapping[str, str | None]]
-"""The name of a built-in solver, or your own function from a problem to a plan."""
+"""The name of a built-in solver, or your own function from a problem to a plan.
+
+Yours may be named too: `module:function`, `file.py`, `file.py:function`, or an entry point in the
+group `fogward.solvers`. It is given the seed if it has a parameter called `seed`.
+"""
 
 _SHARE_WHO_STAY = 0.9
 """With fewer, the last slot says too little about what servers are worth in this one."""
@@ -26,7 +32,7 @@ _SHARE_WHO_STAY = 0.9
 # A search is stopped a little early, to leave time for scoring its plan and its bound.
 _WIND_DOWN_S, _WIND_DOWN_S_PER_LINK = 0.002, 6e-8
 
-_BUILT_IN = {"auto": AUTO, "exact": EXACT, "umpm": UMPM, "base": BASE}
+BUILT_IN = {"auto": AUTO, "exact": EXACT, "umpm": UMPM, "base": BASE}
 
 
 def solve(
@@ -72,15 +78,18 @@ def solve(
 
 
 def find_solver(choice: SolverChoice) -> tuple[str, Solver]:
+    """The name that results will carry, and the solver."""
     if callable(choice):
-
-        def run(request: Request) -> Answer:
-            return Answer(placement_of(request.problem, choice(request.problem)))
-
-        return getattr(choice, "__name__", type(choice).__name__), Solver(run)
-    if choice not in _BUILT_IN:
-        raise InputError(f"unknown solver {choice!r}; choose from {', '.join(_BUILT_IN)}")
-    return choice, _BUILT_IN[choice]
+        return getattr(choice, "__name__", type(choice).__name__), solver_of(choice)
+    if choice in BUILT_IN:
+        return choice, BUILT_IN[choice]
+    if ":" in choice or choice.endswith(".py") or choice in installed(ENTRY_POINTS):
+        return solver_named(choice)
+    names = ", ".join([*BUILT_IN, *installed(ENTRY_POINTS)])
+    raise InputError(
+        f"unknown solver {choice!r}; choose from {names}, "
+        "or name your own as file.py or module:function"
+    )
 
 
 def _budget(problem: Problem, solver: Solver, seconds: float | None, rounds: int | None) -> Budget:

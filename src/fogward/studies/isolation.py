@@ -40,7 +40,8 @@ class _Process:
             [sys.executable, "-P", "-c", _SERVE],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            # With a fixed hash seed, a job that walks a set of ids does so alike everywhere.
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONHASHSEED": "0"},
             start_new_session=True,  # so that Ctrl-C is not taken for a crash
         )
         self._pipes = cast(tuple[IO[bytes], IO[bytes]], (self._child.stdin, self._child.stdout))
