@@ -6,6 +6,20 @@ from itertools import product
 from hypothesis import strategies as st
 
 from fogward import Patient, Problem, Server, Settings
+from fogward.planning.conditions import Conditions
+
+
+def airtime_ms(radio, patient, server):
+    signal_w = radio.tx_power_w * patient.distance_m[server] ** -radio.path_loss_exponent
+    noise_w = 10 ** (radio.noise_dbm / 10) / 1000
+    rate_bit_s = radio.bandwidth_mhz * 1e6 * math.log1p(signal_w / noise_w) / math.log(2)
+    return patient.data_mb * 8e9 / rate_bit_s
+
+
+def energy_j(radio, patient, server):
+    if server is None:
+        return radio.gateway_j_per_megacycle * patient.megacycles
+    return (radio.tx_power_w + radio.radio_overhead_w) * airtime_ms(radio, patient, server) / 1000
 
 
 def latencies_ms(problem, plan):
@@ -18,11 +32,9 @@ def latencies_ms(problem, plan):
         if server is None:
             latencies[patient.id] = patient.megacycles / patient.cpu_ghz
             continue
-        signal_w = radio.tx_power_w * patient.distance_m[server] ** -radio.path_loss_exponent
-        noise_w = 10 ** (radio.noise_dbm / 10) / 1000
-        rate_bit_s = radio.bandwidth_mhz * 1e6 * math.log1p(signal_w / noise_w) / math.log(2)
+        sharers = places.count(server) if radio.shared_uplink else 1
         compute_ms = places.count(server) * patient.megacycles / cpu_ghz[server]
-        latencies[patient.id] = patient.data_mb * 8e9 / rate_bit_s + compute_ms
+        latencies[patient.id] = sharers * airtime_ms(radio, patient, server) + compute_ms
     return latencies
 
 
@@ -38,7 +50,9 @@ def utility(problem, plan):
         fog_profit = prices.fog_price - prices.cost_per_megacycle * patient.megacycles
         profit += prices.local_price if plan[patient.id] is None else fog_profit
     cost = sum(patient.criticality * latency[patient.id] for patient in problem.patients)
-    return prices.profit_weight * profit - prices.latency_weight * cost
+    joules = sum(energy_j(prices, patient, plan[patient.id]) for patient in problem.patients)
+    paper = prices.profit_weight * profit - prices.latency_weight * cost
+    return paper - prices.energy_weight * joules
 
 
 def every_plan(problem):
@@ -164,7 +178,25 @@ def problems(draw, most_patients=6, most_servers=3):
 
 
 @st.composite
-def problems_with_plans(draw, **sizes):
+def extended_problems(draw, **sizes):
+    """The same, with any of a shared uplink, a weight on energy, and servers down or slowed."""
     problem = draw(problems(**sizes))
+    extras = {
+        "shared_uplink": draw(st.sampled_from([True, False])),
+        "energy_weight": draw(st.sampled_from([200, 0, 5, 1e4])),
+        "radio_overhead_w": draw(st.sampled_from([0.5, 12])),
+    }
+    speeds = {server: draw(st.sampled_from([1, 1, 0.25, 0])) for server in problem.servers}
+    conditions = Conditions(
+        down={server.id for server, speed in speeds.items() if not speed},
+        server_ghz={server.id: server.cpu_ghz * speed for server, speed in speeds.items() if speed},
+    )
+    settings = problem.settings.model_copy(update=extras)
+    return conditions.applied_to(Problem(problem.patients, problem.servers, settings))
+
+
+@st.composite
+def problems_with_plans(draw, kind=problems, **sizes):
+    problem = draw(kind(**sizes))
     plan = {p.id: draw(st.sampled_from([*p.distance_m, None])) for p in problem.patients}
     return problem, plan

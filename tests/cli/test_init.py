@@ -23,6 +23,7 @@ def with_examples(written):
     written.write_text(text)
     written.with_name("servers.csv").write_text("id,lat,lon\nsouth,-37.82,144.96\n")
     written.with_name("patients.csv").write_text("id,lat,lon\n008,-37.82,144.96\n")
+    written.with_name("movement.csv").write_text("id,time,lat,lon\n008,60,-37.81,144.96\n")
     return written
 
 

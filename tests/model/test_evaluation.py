@@ -4,6 +4,10 @@ from hypothesis import given
 from fogward import InputError, Patient, Problem, Server, Settings, evaluate
 from tests import reference
 
+ANY_PLAN = reference.problems_with_plans() | reference.problems_with_plans(
+    reference.extended_problems
+)
+
 
 def patient(name="P1", **changes):
     usual = {"criticality": 0.8, "data_mb": 2, "megacycles": 896, "distance_m": {"F1": 100}}
@@ -30,7 +34,25 @@ def test_a_case_worked_on_paper():
     assert scored.patient_cost == pytest.approx(1.3 * 240.549 + 0.8 * 373.333, abs=1e-2)
 
 
-@given(reference.problems_with_plans())
+def test_a_shared_uplink_worked_on_paper():
+    # 1 MB takes 80.275 ms alone, so twice that with two on the channel. Computing takes 2 × 40 ms.
+    problem = ward(patient("P1", data_mb=1), patient("P2", data_mb=1), shared_uplink=True)
+    first, _ = evaluate(problem, {"P1": "F1", "P2": "F1"}).outcomes
+    assert (first.upload_ms, first.compute_ms) == pytest.approx((160.549, 80), abs=1e-3)
+    assert not first.late
+
+
+def test_gateway_energy_worked_on_paper():
+    # Sending takes 0.6 W for 160.549 ms, and computing 896 megacycles at 1 mJ each.
+    patients, plan = (patient("P1"), patient("P2")), {"P1": "F1"}
+    weighed = evaluate(ward(*patients, energy_weight=10), plan)
+    assert weighed.energy_j == pytest.approx([0.09633, 0.896], abs=1e-5)
+    assert evaluate(ward(*patients), plan).utility - weighed.utility == pytest.approx(
+        9.9233, abs=1e-4
+    )
+
+
+@given(ANY_PLAN)
 def test_any_plan_scores_as_the_equations_say(case):
     problem, plan = case
     scored = evaluate(problem, plan)
@@ -41,7 +63,7 @@ def test_any_plan_scores_as_the_equations_say(case):
     assert latencies == pytest.approx(reference.latencies_ms(problem, plan))
 
 
-@given(reference.problems_with_plans())
+@given(ANY_PLAN)
 def test_eq_32_agrees_with_the_evaluator_on_who_is_late(case):
     scored = evaluate(*case)
     bearable = scored.problem.max_load[scored.placement[scored.offloaded]]
@@ -67,6 +89,8 @@ def test_criticality_zero_has_no_deadline():
         (ward(patient(data_mb=9)), {}, "upload alone too slow"),
         (ward(patient(), cpu_ghz=3), {}, "too slow even on an idle server"),
         (ward(patient(), patient("P2"), cpu_ghz=8), {"P2": "F1"}, "servers full"),
+        (ward(patient(data_mb=9), shared_uplink=True), {}, "upload alone too slow"),
+        (ward(patient(), patient("P2"), shared_uplink=True), {"P2": "F1"}, "servers full"),
         (ward(patient()), {}, "a free place was not used"),
         (ward(patient(data_mb=9, megacycles=100)), {"P1": "F1"}, "a free place was not used"),
     ],

@@ -3,6 +3,7 @@ from random import Random
 
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from fogward import (
     InputError,
@@ -21,8 +22,12 @@ every_solver = pytest.mark.parametrize("solver", SOLVERS)
 
 
 @every_solver
-@given(problem=reference.problems())
-def test_every_claim_holds_against_brute_force(solver, problem):
+@pytest.mark.parametrize(
+    "kind", [reference.problems, reference.extended_problems], ids=["paper", "extras"]
+)
+@given(data=st.data())
+def test_every_claim_holds_against_brute_force(solver, kind, data):
+    problem = data.draw(kind())
     result = solve(problem, solver, work_limit=50)
     scores = reference.every_score(problem)
     least_late, best = reference.optimum(scores)

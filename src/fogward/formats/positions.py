@@ -1,7 +1,8 @@
-"""Tables of servers or of patients: ids, positions, and CPU and task sizes."""
+"""Tables of servers or of patients: ids, positions, times, and CPU and task sizes."""
 
 import re
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,10 +15,13 @@ from fogward.formats.tables import read_sheets
 from fogward.formats.tables.numbers import read_numbers
 from fogward.formats.tables.sheet import Header, Sheet, name_key
 from fogward.formats.text import blaming
-from fogward.planning.site import SitePatient, SiteServer
-from fogward.vitals.input import DecimalMark
+from fogward.formats.vitals.layout import Vocabulary
+from fogward.formats.vitals.times import is_time_of_day, read_times
+from fogward.planning.site import Move, SitePatient, SiteServer
+from fogward.vitals.input import DecimalMark, InputSettings
+from fogward.vitals.readings import US_PER_S
 
-Entry = TypeVar("Entry", SiteServer, SitePatient)
+Entry = TypeVar("Entry", SiteServer, SitePatient, Move)
 
 _DEGREES = "(deg|degrees|dd|wgs84)?"
 _METRES = "(m|metres|meters)?"
@@ -36,23 +40,25 @@ _IDS = {
     SiteServer: (f"(server|site|node|station){_NUMBER}", "id", "server|site|node|station", "name"),
     SitePatient: (f"(patient|subject|user){_NUMBER}", "mrn", "patient|subject|user", "id", "name"),
 }
+_IDS[Move] = _IDS[SitePatient]
 _HEMISPHERE = r"^\s*([\d.,]+)\s*°?\s*"
 # With the units that may stand in a row of their own, under the header.
 _NO_VALUE = ["", "-", "na", "n/a", "#n/a", "null", "none", "m", "°", "deg", "degrees", "ghz", "mb"]
 
 
 def read_entries(
-    path: Path, entry_type: type[Entry], chosen: Mapping[str, str], decimal: DecimalMark | None
+    path: Path, entry_type: type[Entry], chosen: Mapping[str, str], settings: InputSettings
 ) -> list[Entry]:
     """One entry a row. `chosen` names the column of a key, where its name is not a usual one."""
     names = _Names(entry_type, chosen)
     with blaming(path):
         sheet = read_sheets(path, names)[0]
         columns = names.columns(sheet.header)
-        decimal = decimal or ("comma" if sheet.decimal_comma else None)
+        decimal = settings.decimal or ("comma" if sheet.decimal_comma else None)
         table = pl.DataFrame(
             {key: _column(sheet, key, index, decimal) for key, index in columns.items()}
         )
+        times = _times(sheet, chosen.get("time"), settings, decimal) if entry_type is Move else []
         entries: list[Entry] = []
         for row, cells in enumerate(table.iter_rows(named=True)):
             given = {key: cell for key, cell in cells.items() if cell is not None}
@@ -60,6 +66,10 @@ def read_entries(
                 continue
             if entry_type is SiteServer and "id" not in columns:
                 given["id"] = f"F{len(entries) + 1}"
+            if times:
+                if times[row] is None:
+                    raise InputError("has no time that can be read", place=sheet.place(row))
+                given["time"] = times[row]
             try:
                 entries.append(validated(entry_type, given))
             except InputError as error:
@@ -73,8 +83,8 @@ def read_entries(
 class _Names:
     def __init__(self, entry_type: type[Entry], chosen: Mapping[str, str]) -> None:
         usual = _NAMES | {"id": _IDS[entry_type]}
-        self._chosen = chosen
-        self._patterns = {key: usual[key] for key in entry_type.model_fields}
+        self._chosen = chosen = {key: name for key, name in chosen.items() if key in usual}
+        self._patterns = {key: usual[key] for key in entry_type.model_fields if key in usual}
         self._patterns |= {key: (re.escape(name_key(name)),) for key, name in chosen.items()}
 
     def _matches(self, header: Header) -> dict[str, list[int]]:
@@ -109,6 +119,33 @@ class _Names:
             "has no header with latitude and longitude, or x_m and y_m; name the columns beside "
             'file, as columns = {latitude = "NAME", longitude = "NAME"}'
         )
+
+
+def _times(
+    sheet: Sheet, chosen: str | None, settings: InputSettings, decimal: DecimalMark | None
+) -> list[float | datetime | None]:
+    """Read as the times of vital signs are, but `[input]`'s columns and units are not for these."""
+    own = {"columns": {"time": chosen} if chosen else {}, "units": {}, "decimal": decimal}
+    settings = settings.model_copy(update=own)
+    layout = Vocabulary(settings).layout(sheet.header)
+    if chosen and name_key(chosen) not in map(name_key, sheet.header):
+        raise InputError(f"has no column {chosen!r}")
+    when = [*layout.all("date")[:1], *layout.all("time")[:1]]
+    if not when:
+        raise InputError('has no time column; name it beside file, as columns = {time = "NAME"}')
+    if len(when) == 2 and not is_time_of_day(sheet.body[when[1].position], when[1]):
+        del when[0]
+
+    def time(time_us: int | None, clock: str) -> float | datetime | None:
+        if time_us is None:
+            return None
+        if clock == "elapsed":
+            return time_us / US_PER_S
+        epoch = datetime(1970, 1, 1, tzinfo=UTC if clock == "utc" else None)
+        return epoch + timedelta(microseconds=time_us)
+
+    times = read_times(sheet.body, when, settings).select("time_us", "clock")
+    return [time(*row) for row in times.iter_rows()]
 
 
 def _column(sheet: Sheet, key: str, index: int, decimal: DecimalMark | None) -> pl.Series:

@@ -10,7 +10,7 @@ from fogward.formats.positions import Entry, read_entries
 from fogward.formats.records import validated
 from fogward.formats.text import blaming, read_text
 from fogward.model.types import Id, Record
-from fogward.planning.site import Site, SitePatient, SiteServer
+from fogward.planning.site import Move, Site, SitePatient, SiteServer
 from fogward.vitals.input import InputSettings
 
 _PLACE = re.compile(r"(.*) \(at (.*)\)", re.DOTALL)
@@ -19,7 +19,7 @@ _WINDOWS_PATH = re.compile(r'^(\s*file\s*=\s*)"([^"\'\n]*\\[^"\'\n]*)"', re.MULT
 
 
 class _Listing(Record):
-    """The keys of `[servers]` and `[patients]` that stand for entries of `each`."""
+    """The keys of `[servers]`, `[patients]` and `[movement]` that stand for entries of `each`."""
 
     file: Id | None = None
     columns: dict[Id, Id] = {}  # noqa: RUF012
@@ -32,6 +32,7 @@ class _FileKeys(Record):
     input: InputSettings = InputSettings()
     servers: _Listing = _Listing()
     patients: _Listing = _Listing()
+    movement: _Listing = _Listing()
 
 
 def read_site(path: Path | str) -> Site:
@@ -42,6 +43,7 @@ def read_site(path: Path | str) -> Site:
         keys = validated(_FileKeys, _take_file_keys(content))
         _fill(content, "servers", SiteServer, keys, path.parent)
         _fill(content, "patients", SitePatient, keys, path.parent)
+        _fill(content, "movement", Move, keys, path.parent)
         return validated(Site, content, also_known=("format", *_Listing.model_fields))
 
 
@@ -63,7 +65,9 @@ def _take_file_keys(content: dict[str, Any]) -> dict[str, Any]:
     taken = {"input": content.get("input", {})}
     if "format" in content:
         taken["format"] = content.pop("format")
-    for name in ("servers", "patients"):
+    if isinstance(content.get("outages"), dict):
+        raise InputError("write each one under [[outages]]", place="outages")
+    for name in ("servers", "patients", "movement"):
         if isinstance(section := content.get(name), dict):
             taken[name] = {key: section.pop(key) for key in _Listing.model_fields if key in section}
         elif isinstance(section, list):
@@ -87,4 +91,4 @@ def _fill(
     table = folder / listing.file.replace("\\", "/")
     inline = content[name].setdefault("each", [])
     if isinstance(inline, list):
-        inline[:0] = read_entries(table, entry_type, listing.columns, keys.input.decimal)
+        inline[:0] = read_entries(table, entry_type, listing.columns, keys.input)

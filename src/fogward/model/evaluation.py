@@ -23,6 +23,8 @@ class Cause(StrEnum):
     TASK_TOO_HEAVY = "too slow even on an idle server"
     SERVERS_FULL = "servers full"
     MISPLACED = "a free place was not used"
+    OUTAGE = "server down or slowed"
+    """Only a replay gives this one, since a problem does not say what it would otherwise be."""
 
 
 @dataclass(frozen=True)
@@ -67,19 +69,28 @@ class Evaluation:
     @cached_property
     def upload_ms(self) -> Floats:
         upload_ms = np.zeros(len(self.placement))
-        upload_ms[self.offloaded] = self.problem.fixed_ms[self.placement[self.offloaded]]
+        upload_ms[self.offloaded] = self.problem.airtime_ms[self.placement[self.offloaded]]
+        if self.problem.settings.shared_uplink:
+            upload_ms[self.offloaded] *= self.load[self.server[self.offloaded]]
         return upload_ms
 
     @cached_property
     def compute_ms(self) -> Floats:
         compute_ms = self.problem.local_ms.copy()
-        share_ms = self.problem.share_ms[self.placement[self.offloaded]]
+        share_ms = self.problem.cpu_share_ms[self.placement[self.offloaded]]
         compute_ms[self.offloaded] = self.load[self.server[self.offloaded]] * share_ms
         return compute_ms
 
     @cached_property
     def latency_ms(self) -> Floats:
         return self.upload_ms + self.compute_ms
+
+    @cached_property
+    def energy_j(self) -> Floats:
+        """What each gateway spends: to transmit if the task is offloaded, or else to compute."""
+        energy_j = self.problem.local_j.copy()
+        energy_j[self.offloaded] = self.problem.transmit_j[self.placement[self.offloaded]]
+        return energy_j
 
     @cached_property
     def deadline_ms(self) -> Floats:
@@ -112,9 +123,12 @@ class Evaluation:
 
     @cached_property
     def utility(self) -> float:
-        """U (Eq. 22)."""
+        """U (Eq. 22), less the gateways' energy where that has a weight."""
         weights = self.problem.settings
-        return weights.profit_weight * self.profit - weights.latency_weight * self.patient_cost
+        utility = weights.profit_weight * self.profit - weights.latency_weight * self.patient_cost
+        if weights.energy_weight:
+            utility -= weights.energy_weight * float(self.energy_j.sum())
+        return utility
 
     @cached_property
     def assignment(self) -> Plan:
@@ -144,7 +158,7 @@ class Evaluation:
         served = self.placement[self.offloaded & ~self.is_late]
         np.minimum.at(limit, links.server[served], problem.max_load[served])
         admits = self.load[links.server] < np.minimum(limit[links.server], problem.max_load)
-        uploads = problem.on_time(problem.tasks.criticality[links.patient], problem.fixed_ms)
+        uploads = problem.on_time(problem.tasks.criticality[links.patient], problem.airtime_ms)
         return [
             (Cause.SERVERS_FULL, self.is_late),
             (Cause.TASK_TOO_HEAVY, problem.beyond_help),

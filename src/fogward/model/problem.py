@@ -146,19 +146,42 @@ class Problem:
         return self.tasks.megacycles / self.tasks.cpu_ghz
 
     @cached_property
-    def fixed_ms(self) -> Floats:
-        """Each link's upload time (Eq. 10)."""
+    def airtime_ms(self) -> Floats:
+        """Each link's upload time with the channel to itself (Eq. 10)."""
         rate_bit_s = self.links.rate_bit_s
         if rate_bit_s is None:
             rate_bit_s = link_rate_bit_s(self.settings, self.links.distance_m)
         return self.tasks.data_mb[self.links.patient] * 8e9 / rate_bit_s
 
     @cached_property
-    def share_ms(self) -> Floats:
+    def cpu_share_ms(self) -> Floats:
         """Each link's compute time for every patient on its server (Eqs. 11 and 12)."""
         cpu_ghz = np.array([server.cpu_ghz for server in self.servers], float)
         share_ms: Floats = self.tasks.megacycles[self.links.patient] / cpu_ghz[self.links.server]
         return share_ms
+
+    @cached_property
+    def fixed_ms(self) -> Floats:
+        """The part of each link's latency that no load affects: the upload, unless it is shared."""
+        return np.zeros_like(self.airtime_ms) if self.settings.shared_uplink else self.airtime_ms
+
+    @cached_property
+    def share_ms(self) -> Floats:
+        """What each patient on its server adds to each link's latency."""
+        if self.settings.shared_uplink:
+            return self.cpu_share_ms + self.airtime_ms
+        return self.cpu_share_ms
+
+    @cached_property
+    def local_j(self) -> Floats:
+        """The energy that each patient's gateway needs to run the task itself."""
+        return self.settings.gateway_j_per_megacycle * self.tasks.megacycles
+
+    @cached_property
+    def transmit_j(self) -> Floats:
+        """The energy to upload over each link. On a shared uplink, a radio rests between turns."""
+        radio_w = self.settings.tx_power_w + self.settings.radio_overhead_w
+        return radio_w * self.airtime_ms / 1000
 
     @cached_property
     def offload_profit(self) -> Floats:

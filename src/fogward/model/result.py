@@ -78,6 +78,7 @@ class Result(Evaluation):
             "utility": self.utility,
             "profit": self.profit,
             "patient_cost": self.patient_cost,
+            **({"energy_j": float(self.energy_j.sum())} if self._weighs_energy else {}),
             "late_criticality": self.late_criticality,
             "upper_bound": self.upper_bound,
             "gap": self.gap,
@@ -100,6 +101,8 @@ class Result(Evaluation):
             f"(profit {self.profit:,.2f}, patient cost {self.patient_cost:,.2f})",
             "offloaded": f"{self.offloaded.sum():,} of {len(self.placement):,} patients",
         }
+        if self._weighs_energy:
+            rows["energy"] = f"{self.energy_j.sum():,.3f} J on the gateways"
         if self.upper_bound is not None:
             rows["bound"] = f"{self.upper_bound:,.2f} (gap {self.gap:.3%})"
         if self.utility_by_round:
@@ -111,6 +114,10 @@ class Result(Evaluation):
                 f"{len(self.late):,}, with criticality {self.late_criticality:.4g} in all"
             )
         return "\n".join([*(f"{name:<10} {text}" for name, text in rows.items()), *self._who()])
+
+    @property
+    def _weighs_energy(self) -> bool:
+        return self.problem.settings.energy_weight > 0
 
     def _verdict(self) -> str:
         lateness = {

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from fogward.model.types import Floats, NonNegative, Number, Positive, Record
 
@@ -25,6 +25,11 @@ class Settings(Record):
     noise_dbm: Annotated[Number, Field(ge=-300, le=100)] = -100
     tx_power_w: Positive = 0.1
     path_loss_exponent: Annotated[Number, Field(ge=0, le=10)] = 3
+    # Beyond the paper. With the first two as they are here, none of these changes a plan.
+    shared_uplink: StrictBool = False
+    energy_weight: NonNegative = 0
+    gateway_j_per_megacycle: NonNegative = 0.001
+    radio_overhead_w: NonNegative = 0.5
 
     @model_validator(mode="after")
     def _weights_sum_to_two(self) -> Self:

@@ -2,8 +2,9 @@
 
 import hashlib
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from itertools import cycle
 
 import numpy as np
@@ -13,7 +14,7 @@ from fogward.model.generate import numbered_servers, require_room_for_links
 from fogward.model.problem import Links, Problem, Server, Tasks
 from fogward.model.types import Floats, Ints
 from fogward.planning.geometry import Point, distances_m, moved
-from fogward.planning.site import Site, SitePatient
+from fogward.planning.site import Move, Position, Site, SitePatient
 
 # The path-loss law holds only in the far field, and would give an endless rate at 0 m.
 _NEAREST_M = 1.0
@@ -53,9 +54,17 @@ class Layout:
         """East and north of each server. Empty where the site has no positions."""
         entries = _entries_for(site, patients)
         self.profiles = {patient: self._profile(patient, entries[patient]) for patient in patients}
+        self._last_moved: dict[str, Profile] = {}
 
-    def problem(self, patients: Sequence[str], criticality: Floats) -> Problem:
-        profiles = [self.profiles[patient] for patient in patients]
+    def problem(
+        self,
+        patients: Sequence[str],
+        criticality: Floats,
+        positions: Mapping[str, Point] | None = None,
+    ) -> Problem:
+        """`positions` are of those who are not in their usual place."""
+        away = {patient: self._moved(patient, to) for patient, to in (positions or {}).items()}
+        profiles = [away.get(patient) or self.profiles[patient] for patient in patients]
         tasks = Tasks(
             ids=patients,
             criticality=np.array(criticality, float),
@@ -73,8 +82,7 @@ class Layout:
 
     def _profile(self, patient: str, entry: SitePatient) -> Profile:
         site, usual = self.site, self.site.patients
-        digest = hashlib.blake2b(patient.encode(errors="replace"), digest_size=8).digest()
-        random = np.random.default_rng([site.seed, int.from_bytes(digest)])
+        random = random_for(site, patient)
         data_mb, megacycles = random.uniform(*usual.data_mb), random.uniform(*usual.megacycles)
         point = None
         if self._has_positions:
@@ -82,15 +90,30 @@ class Layout:
             distance_m = distances_m(point, self.server_points, in_degrees=self.in_degrees)
         else:
             distance_m = random.uniform(*usual.distance_m, len(self.servers))
-        in_reach = np.flatnonzero(distance_m <= (site.range_m or np.inf))
+        in_reach, distance_m = self._reach(distance_m)
         return Profile(
             data_mb=data_mb if entry.data_mb is None else entry.data_mb,
             megacycles=megacycles if entry.megacycles is None else entry.megacycles,
             cpu_ghz=entry.cpu_ghz or usual.cpu_ghz,
             point=point,
             servers_in_reach=in_reach,
-            distance_m=np.maximum(distance_m[in_reach], _NEAREST_M),
+            distance_m=distance_m,
         )
+
+    def _moved(self, patient: str, point: Point) -> Profile:
+        profile = self._last_moved.get(patient) or self.profiles[patient]
+        if profile.point != point:
+            to_all_m = distances_m(point, self.server_points, in_degrees=self.in_degrees)
+            in_reach, distance_m = self._reach(to_all_m)
+            profile = replace(
+                profile, point=point, servers_in_reach=in_reach, distance_m=distance_m
+            )
+            self._last_moved[patient] = profile
+        return profile
+
+    def _reach(self, distance_m: Floats) -> tuple[Ints, Floats]:
+        in_reach = np.flatnonzero(distance_m <= (self.site.range_m or np.inf))
+        return in_reach, np.maximum(distance_m[in_reach], _NEAREST_M)
 
     def _near_some_server(self, random: np.random.Generator) -> Point:
         """Among all that the site lists, so that using fewer of them moves no patient."""
@@ -103,17 +126,33 @@ class Layout:
         return moved(anchor, distance_m, bearing, in_degrees=self.in_degrees)
 
 
+def random_for(site: Site, name: str) -> np.random.Generator:
+    """Draws that depend on the site's seed and this name alone."""
+    digest = hashlib.blake2b(name.encode(errors="replace"), digest_size=8).digest()
+    return np.random.default_rng([site.seed, int.from_bytes(digest)])
+
+
 def _entries_for(site: Site, patients: Sequence[str]) -> dict[str, SitePatient]:
     """Entries with no id go to the patients not named, in order, and round again if too few."""
     named = {entry.id: entry for entry in site.patients.each if entry.id is not None}
     spare = cycle([entry for entry in site.patients.each if entry.id is None] or [SitePatient()])
     entries = {patient: named.get(patient) or next(spare) for patient in patients}
+    for move in sorted(site.movement.each, key=_time_s):
+        if move.id in entries and not entries[move.id].point:
+            position = move.model_dump(include=set(Position.model_fields))
+            entries[move.id] = entries[move.id].model_copy(update=position)
     if strangers := sorted({*named, *site.criticality.patients} - set(patients)):
         _warn(f"the site names patients who have no readings: {_some(strangers)}")
     if site.has_positions and (unplaced := [p for p in patients if not entries[p].point]):
         low, high = site.patients.distance_m
         _warn(f"with no position, so put {low:g}-{high:g} m from some server: {_some(unplaced)}")
     return entries
+
+
+def _time_s(move: Move) -> float:
+    if isinstance(move.time, datetime):
+        return (move.time - datetime(1970, 1, 1, tzinfo=move.time.tzinfo and UTC)).total_seconds()
+    return move.time
 
 
 def _some(patients: list[str]) -> str:

@@ -1,8 +1,15 @@
 """A site: the servers, prices and tasks that hold from slot to slot, and where everything is."""
 
+from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from fogward.model import generate
 from fogward.model.problem import GATEWAY_GHZ, SERVER_GHZ
@@ -62,6 +69,49 @@ class SitePatient(Position):
     megacycles: NonNegative | None = None
 
 
+class Move(Position):
+    """Where a patient is from some time on: a date and time, or seconds into the recording."""
+
+    id: Id
+    time: Number | Annotated[datetime, Field(strict=True)]
+
+    @field_validator("time", mode="wrap")
+    @classmethod
+    def _is_either(cls, time: object, check: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return check(time)
+        except ValidationError:
+            raise ValueError("should be seconds, or a date and time without quotes") from None
+
+    @model_validator(mode="after")
+    def _is_somewhere(self) -> Self:
+        if not self.point:
+            raise ValueError("needs a position: latitude and longitude, or x_m and y_m")
+        return self
+
+
+class Movement(Record):
+    each: tuple[Move, ...] = ()
+
+
+class Outage(Record):
+    """One server, or each, runs at `speed`: once from `start_s`, or again and again by chance."""
+
+    server: Id | None = None
+    start_s: Number | None = None
+    mean_uptime_s: Positive | None = None
+    duration_s: Positive
+    speed: Annotated[Number, Field(ge=0, lt=1)] = 0
+
+    @model_validator(mode="after")
+    def _is_scheduled_or_seeded(self) -> Self:
+        if (self.start_s is None) == (self.mean_uptime_s is None):
+            raise ValueError("give start_s for a set time, or mean_uptime_s for random ones")
+        if 0 < self.speed < 1e-6:
+            raise ValueError("speed should be 0 for a failure, or at least 1e-06")
+        return self
+
+
 class Servers(Record):
     count: Count | None = None
     cpu_ghz: Positive = SERVER_GHZ
@@ -84,6 +134,8 @@ class Patients(Record):
     data_mb: tuple[NonNegative, NonNegative] = generate.DATA_MB
     megacycles: tuple[NonNegative, NonNegative] = generate.MEGACYCLES
     distance_m: tuple[Positive, Positive] = generate.DISTANCE_M
+    battery_wh: Positive | None = None
+    idle_w: NonNegative = 0.1
     each: tuple[SitePatient, ...] = ()
 
     @model_validator(mode="before")
@@ -125,18 +177,35 @@ class Site(Record):
     settings: Settings = Settings()
     servers: Servers = Servers()
     patients: Patients = Patients()
+    movement: Movement = Movement()
+    outages: tuple[Outage, ...] = ()
     criticality: Scoring = Scoring()
     live: Live = Live()
     input: InputSettings = InputSettings()
 
     @property
     def has_positions(self) -> bool:
-        return any(entry.point for entry in (*self.servers.each, *self.patients.each))
+        return any(entry.point for entry in self._entries)
+
+    @property
+    def counts_energy(self) -> bool:
+        return bool(self.settings.energy_weight or self.patients.battery_wh)
+
+    @property
+    def _entries(self) -> tuple[Position, ...]:
+        return (*self.servers.each, *self.patients.each, *self.movement.each)
+
+    @model_validator(mode="after")
+    def _outages_name_servers(self) -> Self:
+        listed = {server.id for server in self.servers.each}
+        for number, outage in enumerate(self.outages):
+            if listed and outage.server and outage.server not in listed:
+                raise ValueError(f"outages[{number}] names the unknown server {outage.server!r}")
+        return self
 
     @model_validator(mode="after")
     def _positions_agree(self) -> Self:
-        entries = (*self.servers.each, *self.patients.each)
-        if len({entry.in_degrees for entry in entries if entry.point}) > 1:
+        if len({entry.in_degrees for entry in self._entries if entry.point}) > 1:
             raise ValueError("some positions are in degrees and some in metres; use one kind")
         if self.has_positions:
             if not self.servers.each:

@@ -8,7 +8,7 @@ from fogward.errors import printable
 from fogward.formats.output import staged
 from fogward.report.page import render_page
 from fogward.report.summary import summarise
-from fogward.report.tables import allocations_table, slots_table
+from fogward.report.tables import tables
 from fogward.studies.replay import Replay
 
 __all__ = ["write_report"]
@@ -22,7 +22,7 @@ def write_report(
     options: Mapping[str, object] | None = None,
     synthetic: bool = False,
 ) -> Path:
-    """Write report.html, summary.json, slots.csv and allocations.csv, all or none.
+    """Write report.html, summary.json and the CSV files, all or none.
 
     The names of `inputs`, and `options` such as how they were read, are recorded so that the run
     can be repeated. `synthetic` labels the patients as made up. Returns the path of the page.
@@ -33,7 +33,7 @@ def write_report(
     with staged(folder) as scratch:
         text = json.dumps(summary, indent=2, allow_nan=False)
         (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-        slots_table(replay).write_csv(scratch / "slots.csv")
-        allocations_table(replay).write_csv(scratch / "allocations.csv")
+        for name, table in tables(replay).items():
+            table.write_csv(scratch / name)
         (scratch / "report.html").write_text(render_page(replay, summary), encoding="utf-8")
     return folder / "report.html"

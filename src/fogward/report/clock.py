@@ -4,6 +4,8 @@ from datetime import datetime, timedelta
 
 from fogward.studies.replay import Replay
 
+_SPELLS_NAMED = 2
+
 
 def slot_start(replay: Replay, slot: int) -> datetime | timedelta:
     elapsed = timedelta(seconds=slot * replay.slot_s)
@@ -31,6 +33,19 @@ def span_label(replay: Replay, start_slot: int, end_slot: int) -> str:
     start, end = slot_label(replay, start_slot), slot_label(replay, end_slot)
     date, comma, _ = start.partition(", ")
     return f"{start} to {end.removeprefix(date + comma) if comma else end}"
+
+
+def spells(replay: Replay, slots: list[int]) -> list[str]:
+    """Each spell runs from the start of its first slot to the end of its last."""
+    among = set(slots)
+    starts = [slot for slot in slots if slot - 1 not in among]
+    ends = [slot + 1 for slot in slots if slot + 1 not in among]
+    named = [
+        span_label(replay, start, end)
+        for start, end in zip(starts[:_SPELLS_NAMED], ends, strict=False)
+    ]
+    unnamed = len(starts) - len(named)
+    return [*named, f"and {unnamed:,} more"] if unnamed else named
 
 
 def clock_name(replay: Replay) -> str:

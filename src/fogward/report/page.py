@@ -9,6 +9,7 @@ from plotly.offline import get_plotlyjs
 from fogward.report import wording
 from fogward.report.charts import chart_data
 from fogward.report.clock import duration, slot_label
+from fogward.report.extras import hungriest_gateways, troubled_servers
 from fogward.report.patients import HAS_READING, late_patients, ranked_patients
 from fogward.studies.replay import Replay
 from fogward.vitals.account import counted, some
@@ -32,6 +33,8 @@ def render_page(replay: Replay, summary: Mapping[str, Any]) -> str:
         servers_used=rows["server"].drop_nulls().n_unique(),
         in_degrees=replay.layout.in_degrees,
         out_of_reach=sum(not len(p.servers_in_reach) for p in replay.layout.profiles.values()),
+        troubled_servers=troubled_servers(replay),
+        hungriest_gateways=hungriest_gateways(replay),
         charts=chart_data(replay, ranked),
         plotly_script=get_plotlyjs(),
     )

@@ -4,14 +4,12 @@ from typing import Any
 
 import polars as pl
 
-from fogward.report.clock import span_label
+from fogward.report.clock import spells
 from fogward.studies.replay import Replay
 
 HAS_READING = pl.col("news2").is_not_null()
 WORST_LAST = ("late", HAS_READING, (pl.col("latency_ms") / pl.col("deadline_ms")).fill_null(0))
 """Sorts slots by how much of the deadline they used. An assumed criticality counts only if late."""
-
-_SPELLS_NAMED = 2
 
 
 def ranked_patients(replay: Replay) -> pl.DataFrame:
@@ -36,17 +34,4 @@ def ranked_patients(replay: Replay) -> pl.DataFrame:
 
 def late_patients(replay: Replay, ranked: pl.DataFrame, most: int) -> list[dict[str, Any]]:
     late = ranked.filter(pl.col("late_slots").list.len() > 0).head(most)
-    return [row | {"when": _when(replay, row["late_slots"])} for row in late.to_dicts()]
-
-
-def _when(replay: Replay, slots: list[int]) -> list[str]:
-    """Each spell runs from the start of its first late slot to the end of its last."""
-    late = set(slots)
-    starts = [slot for slot in slots if slot - 1 not in late]
-    ends = [slot + 1 for slot in slots if slot + 1 not in late]
-    named = [
-        span_label(replay, start, end)
-        for start, end in zip(starts[:_SPELLS_NAMED], ends, strict=False)
-    ]
-    unnamed = len(starts) - len(named)
-    return [*named, f"and {unnamed:,} more"] if unnamed else named
+    return [row | {"when": spells(replay, row["late_slots"])} for row in late.to_dicts()]

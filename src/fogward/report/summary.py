@@ -7,6 +7,7 @@ import polars as pl
 
 from fogward import __version__
 from fogward.model.result import Status
+from fogward.report.extras import extra_totals
 from fogward.report.tables import time_text
 from fogward.studies.replay import Replay
 
@@ -29,7 +30,7 @@ def summarise(
         "start": time_text(replay, 0),
         "slot_s": replay.slot_s,
         "drawn": _drawn(replay),
-        "site": replay.layout.site.model_dump(mode="json", exclude_none=True),
+        "site": replay.layout.site.model_dump(mode="json", exclude_none=True, exclude={"movement"}),
     }
 
 
@@ -50,12 +51,14 @@ def totals(replay: Replay) -> dict[str, Any]:
         "late_by_cause": dict(causes.iter_rows()),
         **_proof(replay),
         "solve_seconds": slots["solve_seconds"].sum(),
+        **extra_totals(replay),
     }
 
 
 def comparison(replay: Replay) -> list[dict[str, Any]]:
     """A row for each solver, the chosen one first."""
-    sums = replay.comparison.group_by("solver", maintain_order=True).agg(pl.col(_SUMS).sum())
+    summed = pl.col(*_SUMS, *["energy_j"] * replay.layout.site.counts_energy)
+    sums = replay.comparison.group_by("solver", maintain_order=True).agg(summed.sum())
     gain = pl.col("utility") - _all_local_utility(replay)
     return sums.with_columns(gain_over_all_local=gain).to_dicts()
 
@@ -82,7 +85,7 @@ def _drawn(replay: Replay) -> dict[str, int]:
     for name in ("data_mb", "megacycles"):
         given = {*getattr(site.patients, name), *(getattr(e, name) for e in site.patients.each)}
         drawn[name] = sum(getattr(profile, name) not in given for profile in profiles)
-    points = {entry.point for entry in site.patients.each if entry.point}
+    points = {entry.point for entry in (*site.patients.each, *site.movement.each) if entry.point}
     nearest_m, farthest_m = site.patients.distance_m
     is_drawn = site.has_positions or (nearest_m < farthest_m and bool(replay.layout.servers))
     drawn["distance_m"] = is_drawn * sum(profile.point not in points for profile in profiles)

@@ -1,4 +1,4 @@
-"""The rows of slots.csv and allocations.csv."""
+"""The rows of a replay's CSV files."""
 
 from datetime import datetime
 
@@ -6,20 +6,32 @@ import polars as pl
 
 from fogward.formats.output import spreadsheet_safe
 from fogward.report.clock import slot_start
+from fogward.report.extras import batteries
 from fogward.studies.replay import Replay
 
 _PROMISED = ("slot", "patient", "criticality", "server", "latency_ms", "deadline_ms", "late")
 
 
-def slots_table(replay: Replay) -> pl.DataFrame:
-    slots = replay.slots
-    times = pl.Series("time", [time_text(replay, slot) for slot in slots["slot"]], pl.String)
-    return slots.select("slot", times, pl.exclude("slot"))
+def tables(replay: Replay) -> dict[str, pl.DataFrame]:
+    """By file name."""
+    files = {
+        "slots.csv": _timed(replay, replay.slots),
+        "allocations.csv": _safe(replay.allocations.select(*_PROMISED, pl.exclude(_PROMISED))),
+    }
+    if replay.layout.site.outages:
+        files["outages.csv"] = _safe(_timed(replay, replay.outages))
+    if replay.layout.site.patients.battery_wh:
+        files["batteries.csv"] = _safe(batteries(replay))
+    return files
 
 
-def allocations_table(replay: Replay) -> pl.DataFrame:
-    rows = replay.allocations.select(*_PROMISED, pl.exclude(_PROMISED))
-    return rows.with_columns(spreadsheet_safe(pl.col("patient", "server")))
+def _timed(replay: Replay, rows: pl.DataFrame) -> pl.DataFrame:
+    times = pl.Series("time", [time_text(replay, slot) for slot in rows["slot"]], pl.String)
+    return rows.select("slot", times, pl.exclude("slot"))
+
+
+def _safe(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(spreadsheet_safe(pl.col("^(patient|server)$")))
 
 
 def time_text(replay: Replay, slot: int) -> str:

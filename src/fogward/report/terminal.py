@@ -1,5 +1,8 @@
 """The few lines with which a replay ends on the terminal."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from fogward.report.summary import comparison, totals
 from fogward.report.wording import verdict
 from fogward.studies.replay import Replay
@@ -16,6 +19,7 @@ def outcome_text(replay: Replay) -> str:
         lines += [
             f"{counted(total['tasks'], 'task')} in {counted(total['slots'], 'slot')} of "
             f"{replay.slot_s:g} s, with {counted(total['servers'], 'server')}.",
+            *_extras(total),
             "",
             _ROW.format("Solver", "Late criticality", "Late tasks", "Utility", "Handovers"),
         ]
@@ -30,3 +34,15 @@ def outcome_text(replay: Replay) -> str:
         for row in rows
     ]
     return "\n".join(lines)
+
+
+def _extras(total: dict[str, Any]) -> Iterator[str]:
+    if outages := total.get("outages"):
+        yield f"A server was down or slowed in {counted(outages['slots'], 'slot')}."
+    if energy := total.get("energy"):
+        yield (
+            f"Gateways spent {energy['transmit_j']:,.1f} J to transmit "
+            f"and {energy['compute_j']:,.1f} J to compute."
+        )
+        if energy["shortest_battery_h"]:
+            yield f"The shortest battery life is {energy['shortest_battery_h']:,.1f} h."

@@ -33,6 +33,7 @@ class Scale:
         usual_most = (
             weights.latency_weight * weights.deadline_ms + weights.profit_weight * most_profit
         )
+        usual_most += weights.energy_weight * problem.local_j.max(initial=0)
         gain = min(gain, usual_most or gain)
         gain_per_stake = gain / _typical_stake(table)
         return cls(gain, 40 * gain_per_stake, 1e6 * gain_per_stake)

@@ -42,11 +42,14 @@ def table_of(problem: Problem) -> Table:
     gain_at_no_latency += cost_per_ms * problem.local_ms
     server_start, origin, by_patient = _grouped(links.server, len(problem.servers))
     patient = links.patient[origin]
+    gain = gain_at_no_latency[patient] - cost_per_ms[patient] * problem.fixed_ms[origin]
+    if weights.energy_weight:
+        gain += weights.energy_weight * (problem.local_j[patient] - problem.transmit_j[origin])
     stake = problem.tasks.criticality * ~problem.beyond_help
     return Table(
         patient=patient,
         server=links.server[origin],
-        gain=gain_at_no_latency[patient] - cost_per_ms[patient] * problem.fixed_ms[origin],
+        gain=gain,
         crowding=cost_per_ms[patient] * problem.share_ms[origin],
         max_load=problem.max_load[origin],
         origin=origin,

@@ -18,11 +18,12 @@ from fogward.planning.layout import Layout
 from fogward.planning.planner import Planner
 from fogward.planning.site import Site
 from fogward.solvers import SolverChoice, find_solver, solve
+from fogward.studies.scenario import Scenario, causes_of
 from fogward.studies.timeline import timeline
 from fogward.vitals.readings import Readings
 
 _PATIENTS_PER_SERVER = 10
-_ROUNDS_PER_SLOT = 5
+ROUNDS_PER_SLOT = 5
 
 _TOTALS = {
     "patients": pl.Int64,
@@ -36,6 +37,7 @@ _TOTALS = {
     "status": pl.String,
     "upper_bound": pl.Float64,
     "solve_seconds": pl.Float64,
+    "energy_j": pl.Float64,
 }
 _OUTCOMES = {
     "server": pl.String,
@@ -45,6 +47,7 @@ _OUTCOMES = {
     "upload_ms": pl.Float64,
     "compute_ms": pl.Float64,
     "cause": pl.String,
+    "energy_j": pl.Float64,
 }
 
 
@@ -63,6 +66,8 @@ class Replay:
     layout: Layout = field(repr=False)
     options: dict[str, float | None]
     """The seed and the limits of the search."""
+    outages: pl.DataFrame = field(repr=False)
+    """A row for each slot and server that was down or slowed, with its speed."""
 
     @property
     def slots(self) -> pl.DataFrame:
@@ -88,12 +93,12 @@ def replay(
     site = site or Site()
     name, _ = find_solver(solver)
     line = timeline(readings, site.criticality, site.slot_s)
-    slots = line.rows.partition_by("slot")
     if servers is None:
-        servers = _server_count(site, most_patients=max(map(len, slots), default=0))
-    layout = Layout(site, servers, line.rows["patient"].unique().sort().to_list())
+        servers = _server_count(site, max(line.rows["slot"].unique_counts(), default=0))
+    scenario = Scenario(line, site, servers)
+    layout, slots = scenario.layout, scenario.rows.partition_by("slot")
     if solver == "auto" and time_limit is None and work_limit is None:
-        work_limit = _ROUNDS_PER_SLOT
+        work_limit = ROUNDS_PER_SLOT
     planner = Planner(layout, solver, time_limit, work_limit, seed)
 
     totals: list[tuple[object, ...]] = []
@@ -103,11 +108,11 @@ def replay(
     with ThreadPoolExecutor(max_workers=1) as beside:
         compared = None
         for done, present in enumerate(slots, start=1):
-            patients, criticality = present["patient"].to_list(), present["criticality"].to_numpy()
-            result = planner.plan(planner.problem(patients, criticality))
+            usual = scenario.usual_problem(present)
+            result = planner.plan(scenario.with_outages(usual, present["slot"][0]))
             if result.interrupted:
                 raise KeyboardInterrupt
-            outcomes.append(_outcomes(result))
+            outcomes.append(_outcomes(result, usual))
             totals += compared.result() if compared else []
             totals.append((present["slot"][0], name, *_totals(result)))
             compared = beside.submit(baselines.totals, present["slot"][0], result.problem)
@@ -124,8 +129,12 @@ def replay(
     )
     schema: dict[str, Any] = {"slot": pl.Int64, "solver": pl.String, **_TOTALS}
     comparison = pl.DataFrame(totals, schema, orient="row")
+    if not site.counts_energy:
+        allocations, comparison = allocations.drop("energy_j"), comparison.drop("energy_j")
     options = {"seed": seed, "time_limit": time_limit, "work_limit": work_limit}
-    return Replay(name, line.slot_s, line.start, allocations, comparison, layout, options)
+    return Replay(
+        name, line.slot_s, line.start, allocations, comparison, layout, options, scenario.outages
+    )
 
 
 def _server_count(site: Site, most_patients: int) -> int:
@@ -152,7 +161,7 @@ def _all_local(_: Problem) -> Plan:
     return {}
 
 
-def _outcomes(result: Result) -> pl.DataFrame:
+def _outcomes(result: Result, usual: Problem) -> pl.DataFrame:
     columns = (
         list(result.assignment.values()),
         result.latency_ms,
@@ -160,7 +169,8 @@ def _outcomes(result: Result) -> pl.DataFrame:
         result.is_late,
         result.upload_ms,
         result.compute_ms,
-        [cause and cause.value for cause in result.causes],
+        causes_of(result, usual),
+        result.energy_j,
     )
     return pl.DataFrame(dict(zip(_OUTCOMES, columns, strict=True)), schema=_OUTCOMES)
 
@@ -178,4 +188,5 @@ def _totals(result: Result) -> tuple[object, ...]:
         result.status.value,
         result.upper_bound,
         result.solve_seconds,
+        float(result.energy_j.sum()),
     )

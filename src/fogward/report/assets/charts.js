@@ -1,6 +1,6 @@
 // The charts of the whole replay. A patient's rank is their place in `data.patients`.
-const PATTERNS = ["", "/", ".", "x", "\\"];
-const LATE_COLOURS = [LATE, "#e9a06b", "#7c2d12", "#d9b44a", "#8a7a72"];
+const PATTERNS = ["", "/", ".", "x", "\\", "-"];
+const LATE_COLOURS = [LATE, "#e9a06b", "#7c2d12", "#d9b44a", "#8a7a72", "#5b3a6b"];
 const ranks = data.patients.map((_, rank) => rank);
 const lastColumn = (patient) => patient.first + patient.criticality.length - 1;
 
