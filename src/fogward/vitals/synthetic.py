@@ -19,7 +19,7 @@ _AT_THE_WORST = {
     "fast rhythm": np.array([70, -4, 8, -26, -10, 0]),
 }
 _SHARE_WHO_DETERIORATE = 0.4
-_OXYGEN_BELOW_SPO2 = 91
+OXYGEN_BELOW_SPO2 = 91
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def synthetic_ward(
             pl.DataFrame({"time_us": step * spacing_s * US_PER_S, **vitals}).with_columns(
                 patient=pl.lit(f"P{number}"),
                 clock=pl.lit("elapsed"),
-                on_oxygen=pl.col("spo2") < _OXYGEN_BELOW_SPO2,
+                on_oxygen=pl.col("spo2") < OXYGEN_BELOW_SPO2,
                 alert=True,
             )
         )

@@ -32,7 +32,7 @@ _WORDS = {
         re.compile("a|alert|mentallyalert|la93406|248234008"),
         re.compile(
             "[cvpu]|(new|acute)?confus(ed|ion)|(respondsto)?(voice|verbal|pain|painful)"
-            "|unresponsive|unconscious|lethargic|drowsy|obtunded|stuporous|comatose"
+            "|notalert|unresponsive|unconscious|lethargic|drowsy|obtunded|stuporous|comatose"
             "|la65602|la171084|la171076|la93430|130987000|300202002|450847001|422768004"
         ),
     ),

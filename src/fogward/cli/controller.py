@@ -1,0 +1,51 @@
+from typing import Annotated
+
+import typer
+
+from fogward.cli import live
+from fogward.cli.options import SiteFile, SolverName
+from fogward.cli.reading import load_site
+
+
+def controller(
+    broker_url: live.BrokerUrl,
+    state: live.State = live.DEFAULT_STATE,
+    store: Annotated[
+        str | None,
+        typer.Option(
+            envvar="FOGWARD_STORE",
+            metavar="URL",
+            help="postgresql://user:password@host/name",
+            show_default="SQLite in the state folder",
+        ),
+    ] = None,
+    site_file: SiteFile = None,
+    solver: SolverName = "auto",
+    host: live.Host = "127.0.0.1",
+    port: live.Port = 8000,
+    ca_file: live.CaFile = None,
+    tls_cert: live.TlsCert = None,
+    tls_key: live.TlsKey = None,
+    no_tls: live.NoTls = False,
+) -> None:
+    """Plan each slot, store what happens, and serve the API and the dashboard."""
+    with live.live_imports():
+        from contextlib import closing
+
+        from fogward.live.channel import Broker
+        from fogward.live.controller import Controller
+        from fogward.live.network import Tls
+        from fogward.live.serving import serve
+        from fogward.live.state import admin_token, open_ward
+        from fogward.live.waiting import run_until_signalled
+        from fogward.web.app import create_app
+
+    tls = Tls(ca_file, tls_cert, tls_key, no_tls)
+    broker, site = Broker.at(broker_url, tls), load_site(site_file)
+    listener, url = tls.listen(host, port)
+    ward = open_ward(state, site, store, tls)
+    with closing(ward.store):
+        running = Controller(ward, broker, solver, tls)
+        app = create_app(running, admin_token(state))
+        print(f"Listening at {url}; the admin's token is in {state / 'admin.token'}", flush=True)
+        run_until_signalled(running.run(), serve(app, listener, tls))

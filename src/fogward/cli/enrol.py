@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from fogward.cli import live
+from fogward.errors import InputError, printable
+
+
+def enrol(
+    kind: Annotated[Literal["patient", "server"], typer.Argument(help="What to enrol.")],
+    name: Annotated[str, typer.Argument(metavar="ID", help="Its id.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where its credential goes.")],
+    url: Annotated[str, typer.Option(help="The controller.")] = "http://127.0.0.1:8000",
+    token_file: Annotated[Path, typer.Option(help="Holds an admin's token.")] = live.DEFAULT_STATE
+    / "admin.token",
+    ca_file: live.CaFile = None,
+    no_tls: live.NoTls = False,
+) -> None:
+    """Enrol a patient or a server, and write the credential for its gateway or worker."""
+    with live.live_imports():
+        import json
+
+        import httpx
+
+        from fogward.formats.output import require_folder
+        from fogward.formats.text import blaming, read_text
+        from fogward.live.credentials import write_secret
+        from fogward.live.network import Tls
+
+    tls = Tls(ca_file, turned_off=no_tls)
+    tls.require_for_url(url)
+    require_folder(out.parent)
+    if out.exists():
+        raise InputError("already exists, and a credential is never overwritten", file=out)
+    with blaming(token_file):
+        token = read_text(token_file).strip()
+    if not (token.isascii() and token.isprintable() and token):
+        raise InputError("holds no token", file=token_file)
+    try:
+        response = httpx.post(
+            f"{url.rstrip('/')}/api/v1/{kind}s",
+            json={"id": name},
+            headers={"authorization": f"Bearer {token}"},
+            verify=tls.client_context,
+            trust_env=False,
+        )
+        answer = response.json()
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        raise ConnectionError(f"no controller answers at {url} ({error})") from None
+    if not response.is_success:
+        raise InputError(f"the controller refused: {answer.get('detail')}")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_secret(out, json.dumps(answer["credential"], indent=1) + "\n")
+    print(printable(f"Enrolled {kind} {name}. Its credential is in {out}; keep it secret."))

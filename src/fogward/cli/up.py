@@ -1,0 +1,40 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fogward.cli import live
+from fogward.cli.console import note
+from fogward.cli.options import SiteFile, SolverName
+
+if TYPE_CHECKING:
+    import httpx
+
+
+def up(
+    patients: Annotated[int, typer.Option(min=0, max=500, help="Simulated patients.")] = 20,
+    servers: Annotated[int, typer.Option(min=0, max=32, help="Fog servers, a process each.")] = 3,
+    port: live.Port = 8000,
+    state: live.State = live.DEFAULT_STATE,
+    site_file: SiteFile = None,
+    solver: SolverName = "auto",
+) -> None:
+    """Run the whole live system on this machine, with synthetic patients. Ctrl-C stops it."""
+    with live.live_imports():
+        from fogward.live.up import LocalSystem
+        from fogward.live.waiting import run_until_signalled
+
+    async def announce(url: str, api: "httpx.AsyncClient") -> None:
+        print(
+            f"fogward is up at {url}\n"
+            f"  {patients} synthetic patients and {servers} servers; "
+            "CPU speeds, radio links and task weights are emulated\n"
+            f"  API token: {state / 'admin.token'}\n"
+            f"  Logs:      {state / 'logs'}\n"
+            "Press Ctrl-C to stop.",
+            flush=True,
+        )
+
+    note("Starting. The first time, compiling the solver takes up to half a minute.")
+    run_until_signalled(
+        LocalSystem(state, patients, servers, port, site_file, solver).run(announce)
+    )

@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fogward.cli import live
+from fogward.cli.options import SiteFile
+from fogward.cli.reading import load_site
+from fogward.errors import InputError
+
+
+def worker(
+    credential: Annotated[Path, typer.Argument(help="The file that `fogward enrol` wrote.")],
+    broker_url: live.BrokerUrl,
+    site_file: SiteFile = None,
+    host: live.Host = "127.0.0.1",
+    port: live.Port = 8100,
+    url: Annotated[
+        str | None, typer.Option(help="Where gateways find it.", show_default="its host and port")
+    ] = None,
+    cpu_ghz: Annotated[
+        float | None,
+        typer.Option(min=0.001, max=1e6, help="Its capacity.", show_default="measured, one core"),
+    ] = None,
+    max_tasks: Annotated[
+        int, typer.Option(min=1, help="Beyond this many at once it refuses.")
+    ] = 128,
+    emulate: Annotated[
+        bool, typer.Option("--emulate", help="Take as long as a CPU of --cpu-ghz would.")
+    ] = False,
+    ca_file: live.CaFile = None,
+    tls_cert: live.TlsCert = None,
+    tls_key: live.TlsKey = None,
+    no_tls: live.NoTls = False,
+) -> None:
+    """Be a fog server: run the tasks that gateways send."""
+    with live.live_imports():
+        from fogward.live.channel import Broker
+        from fogward.live.credentials import read_credential
+        from fogward.live.network import Tls
+        from fogward.live.processor import Processor
+        from fogward.live.waiting import run_until_signalled
+        from fogward.live.worker import Worker
+        from fogward.plugins import load_function
+
+    tls = Tls(ca_file, tls_cert, tls_key, no_tls)
+    broker, own = Broker.at(broker_url, tls), read_credential(credential, "worker")
+    if url is None and host in ("0.0.0.0", "::"):
+        raise InputError(f"gateways cannot send to {host}: give --url")
+    processor = Processor(load_function(load_site(site_file).live.task), cpu_ghz, emulated=emulate)
+    listener, own_url = tls.listen(host, port)
+    running = Worker(own, processor, max_tasks, (url or own_url).rstrip("/"))
+    tls.require_for_url(running.url)
+    print(
+        f"Listening at {own_url}, with {processor.cpu_ghz:g} GHz{', emulated' * emulate}",
+        flush=True,
+    )
+    run_until_signalled(running.run(broker, listener, tls))

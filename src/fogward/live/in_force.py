@@ -1,0 +1,62 @@
+"""A patient's latest value of each measure, as readings arrive in any order and from any clock."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import polars as pl
+
+from fogward.live.messages import Reading
+from fogward.vitals.criticality import with_scores
+from fogward.vitals.readings import MEASURES, SCHEMA
+from fogward.vitals.scoring import Scoring
+
+SHARP_RISE = 0.15
+"""A rise in criticality that does not wait for the next slot."""
+_AHEAD_US = 5_000_000
+
+
+class Value(NamedTuple):
+    value: float
+    time_us: int
+    as_of_us: int
+    """The time, but no later than its arrival."""
+    latest_ahead_us: int = 0
+    """The latest time seen from a clock that ran ahead."""
+
+
+InForce = dict[str, Value]
+
+
+def updated(in_force: InForce, readings: Iterable[Reading], now_us: int) -> InForce:
+    """An older reading never replaces a newer one.
+
+    A reading from the future counts as taken on arrival. Otherwise a clock that was once wrong
+    would shut out every true reading until its time came.
+    """
+    values = dict(in_force)
+    for reading in readings:
+        time_us = reading.time_us
+        is_ahead = time_us > now_us + _AHEAD_US
+        for measure in MEASURES:
+            if (value := getattr(reading, measure)) is None:
+                continue
+            old = values.get(measure, _NEVER)
+            if is_ahead and time_us > old.latest_ahead_us:
+                values[measure] = Value(value, time_us, now_us, time_us)
+            elif not is_ahead and time_us > old.as_of_us and time_us != old.time_us:
+                values[measure] = Value(value, time_us, time_us, old.latest_ahead_us)
+    return values
+
+
+_NEVER = Value(0, -1, -1)
+
+
+def scores(patients: Mapping[str, InForce], scoring: Scoring) -> pl.DataFrame:
+    """A row for each patient, in the order given, with NEWS2 and criticality."""
+    columns: dict[str, list[object]] = {"patient": list(patients)}
+    for measure in MEASURES:
+        columns[measure] = [
+            own[measure].value if measure in own else None for own in patients.values()
+        ]
+    table = pl.DataFrame(columns, schema={name: SCHEMA[name] for name in columns})
+    return with_scores(table.lazy(), scoring).collect()

@@ -1,0 +1,161 @@
+"""What gateways, workers and the controller tell each other. Times are microseconds since 1970."""
+
+import json
+import time
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, JsonValue
+
+from fogward.vitals.units import POSSIBLE
+
+MAX_MESSAGE_BYTES = 256 * 1024
+MAX_OUTPUT_BYTES = 4096
+MAX_ENTRIES = 500
+URL_PATTERN = r"^https?://[^\s@]{1,300}$"
+
+Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]
+"""A patient's or a server's id."""
+Moment = Annotated[int, Field(ge=0, lt=253_402_300_800_000_000)]
+Serial = Annotated[int, Field(ge=0, lt=2**62)]
+Amount = Annotated[float, Field(ge=0, le=1e12)]
+Speed = Annotated[float, Field(ge=1e-6, le=1e12)]
+
+
+def now_us() -> int:
+    return time.time_ns() // 1000
+
+
+def _small_json(output: dict[str, JsonValue]) -> dict[str, JsonValue]:
+    if len(json.dumps(output, allow_nan=False)) > MAX_OUTPUT_BYTES:
+        raise ValueError(f"a task's result is limited to {MAX_OUTPUT_BYTES} bytes")
+    return output
+
+
+Output = Annotated[dict[str, JsonValue], AfterValidator(_small_json)]
+
+
+class Message(BaseModel):
+    """Unknown keys are ignored, so that parts of different versions can run together."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+def _possible(vital: str) -> Any:
+    return Field(default=None, ge=POSSIBLE[vital][0], le=POSSIBLE[vital][1])
+
+
+class Reading(Message):
+    kind: Literal["reading"] = "reading"
+    time_us: Moment
+    heart_rate: float | None = _possible("heart_rate")
+    spo2: float | None = _possible("spo2")
+    resp_rate: float | None = _possible("resp_rate")
+    systolic: float | None = _possible("systolic")
+    diastolic: float | None = _possible("diastolic")
+    temperature: float | None = _possible("temperature")
+    on_oxygen: bool | None = None
+    alert: bool | None = None
+
+
+class TaskResult(Message):
+    """One run of the task. A gateway starts at most one at any `time_us`."""
+
+    kind: Literal["result"] = "result"
+    time_us: Moment
+    slot: Serial | None = None
+    server: Name | None = None
+    failed_server: Name | None = None
+    """The server that the plan named, if the gateway had to do without it."""
+    upload_ms: Amount
+    compute_ms: Amount
+    latency_ms: Amount
+    """Including any time lost on a server that failed."""
+    predicted_ms: Amount | None = None
+    deadline_ms: Amount | None = None
+    megacycles: Amount
+    data_mb: Amount
+    emulated: bool = False
+    output: Output | None = None
+    """None if the task raised."""
+
+    @property
+    def late(self) -> bool:
+        return self.deadline_ms is not None and self.latency_ms > self.deadline_ms
+
+
+Entry = Annotated[Reading | TaskResult, Field(discriminator="kind")]
+
+
+class Strip(Message):
+    """A thinned copy of the latest ECG, sent only while someone is looking at it."""
+
+    time_us: Moment
+    sampling_hz: Speed
+    millivolts: Annotated[list[float | None], Field(max_length=2500)]
+    beats_s: Annotated[list[float], Field(max_length=200)]
+
+
+class Report(Message):
+    """Gateway to controller. Entries are numbered within an outbox, and sent until acknowledged."""
+
+    outbox: Name
+    entries: Annotated[list[tuple[Serial, Entry]], Field(max_length=MAX_ENTRIES)] = []
+    cpu_ghz: Speed
+    wants_plan: bool = False
+    has_more: bool = False
+    strip: Strip | None = None
+
+
+class Destination(Message):
+    server: Name
+    url: str
+    grant: str
+    link_rate_bit_s: Speed
+    """By the site's radio model. Only an emulating gateway uses it."""
+
+
+class Order(Message):
+    """Controller to gateway: its part of the plan, and which entries are now on disk."""
+
+    version: tuple[Serial, Serial]
+    """The controller's term and its count of plans. A lower one never replaces a higher."""
+    slot: Serial
+    slot_s: Speed
+    expires_us: Moment
+    destination: Destination | None = None
+    predicted_ms: Amount
+    deadline_ms: Amount | None = None
+    wants_strip: bool = False
+
+
+class Receipt(Message):
+    outbox: Name
+    stored: list[Serial]
+
+
+class Reply(Message):
+    """Controller to gateway or worker. A receipt rides with an order to halve the traffic."""
+
+    order: Order | None = None
+    receipt: Receipt | None = None
+    now_us: Moment
+    """The sender's clock, which the receiver follows."""
+
+
+class Heartbeat(Message):
+    """Worker to controller."""
+
+    url: Annotated[str, Field(pattern=URL_PATTERN)]
+    cpu_ghz: Speed
+    max_tasks: Serial
+    active_tasks: Serial
+    refused_tasks: Serial
+    emulated: bool
+
+
+class TaskAnswer(Message):
+    """Worker to gateway, over HTTP."""
+
+    output: Output | None = None
+    compute_ms: Amount
+    megacycles: Amount

@@ -1,0 +1,71 @@
+"""Small tools for processes that must neither hang nor stop."""
+
+import asyncio
+import logging
+import signal
+import traceback
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from threading import Thread
+from typing import Any, TypeVar
+
+log = logging.getLogger("fogward")
+T = TypeVar("T")
+
+
+async def happens(event: asyncio.Event, within_s: float) -> bool:
+    """Wait for an event, and clear it."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(within_s):
+            await event.wait()
+    happened = event.is_set()
+    event.clear()
+    return happened
+
+
+async def in_thread(function: Callable[[], T]) -> T:
+    """Like `asyncio.to_thread`, but a function that hangs cannot keep the process from ending."""
+    future: Future[T] = Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error if isinstance(error, Exception) else RuntimeError(error))
+
+    Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(future)
+
+
+@contextmanager
+def survived(what: str) -> Iterator[None]:
+    """Log a fault and go on. Its text could hold vitals, so only its type and place are logged."""
+    try:
+        yield
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        log.error(
+            "%s failed: %s in %s, line %s", what, type(error).__name__, place.name, place.lineno
+        )
+
+
+def run_until_signalled(*jobs: Coroutine[Any, Any, None]) -> None:
+    """Run jobs together. Ctrl-C and SIGTERM end them in good order, and so does one's failure."""
+
+    async def run() -> None:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(job) for job in jobs]
+            for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                asyncio.get_running_loop().add_signal_handler(
+                    signal_number, lambda: [task.cancel() for task in tasks]
+                )
+
+    try:
+        asyncio.run(run())
+    except ExceptionGroup as group:
+        first: Exception = group
+        while isinstance(first, ExceptionGroup):
+            first = first.exceptions[0]
+        raise first from None
