@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
+from scipy.signal import find_peaks
 from sleepecg import detect_heartbeats
 
 Floats = NDArray[np.float64]
@@ -21,10 +22,15 @@ _BRIDGE_S = 0.25
 _PAUSE_S = 2.0
 
 _QRS_S = 0.1
+_REFRACTORY_S = 0.2
+_T_WAVE_S = 0.36
 _FAINTEST_QRS_MV = 0.01
 _FAINTEST_SHARE = 0.2
-# How far beats stand above the background. Noise alone reaches the first.
-_NOISE_CONTRAST, _CLEAN_CONTRAST = 2.0, 5.0
+_PEER_SHARE = 0.5
+_INTRUDER_SHARE = 0.75
+_ORDINARY_INTERVAL = 1.25  # times the median
+# How far beats stand above the background. Noise alone stays below the first.
+_NOISE_CONTRAST, _CLEAN_CONTRAST = 2.5, 5.0
 _GOOD_QUALITY = 0.5
 
 
@@ -41,16 +47,16 @@ def analyse(samples: NDArray[np.float32], sampling_hz: float) -> dict[str, objec
     """
     lead = np.ravel(samples)
     if not _SLOWEST_HZ <= sampling_hz <= len(lead) / _SHORTEST_S:
-        return _no_signal()
+        return _no_beats("none")
     with np.errstate(invalid="ignore"):  # a signalling NaN
         lead = lead.astype(np.float64)
     held_s = _run_lengths(lead) / sampling_hz
     present = (np.abs(lead) < _LARGEST_MV) & (held_s < _FLAT_LINE_S)
     if present.sum() < _SHORTEST_S * sampling_hz:
-        return _no_signal()
+        return _no_beats("none")
     beats = _find_beats(lead, present, sampling_hz)
-    if not len(beats.at):
-        return _no_signal()
+    if not beats.clarity:
+        return _no_beats("poor" if len(beats.at) else "none")
 
     # A stretch between gaps is cut at its beats. Only a span from beat to beat is an interval.
     edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
@@ -59,7 +65,7 @@ def analyse(samples: NDArray[np.float32], sampling_hz: float) -> dict[str, objec
     span_ms = (end - start) * 1000 / sampling_hz
     is_long = span_ms > _PAUSE_S * 1000
     has_dropout = np.diff(np.searchsorted(np.flatnonzero(held_s >= _DROPOUT_S), cuts)) > 0
-    is_measured = present[start] & ~(is_long & has_dropout) & (beats.clarity > 0)
+    is_measured = present[start] & ~(is_long & has_dropout)
     from_beat, to_beat = np.isin(start, beats.at), np.isin(end, beats.at)
     is_interval = is_measured & from_beat & to_beat
     is_pause = is_measured & is_long & (from_beat | to_beat)
@@ -81,9 +87,9 @@ def analyse(samples: NDArray[np.float32], sampling_hz: float) -> dict[str, objec
     }
 
 
-def _no_signal() -> dict[str, object]:
+def _no_beats(signal: str) -> dict[str, object]:
     return {
-        "signal": "none",
+        "signal": signal,
         "quality": 0.0,
         "beats": [],
         "heart_rate": None,
@@ -101,18 +107,60 @@ def _find_beats(lead: Floats, present: Mask, sampling_hz: float) -> _Beats:
     trace = np.interp(grid, np.arange(len(joined)), joined)
     source = source[grid.round().astype(np.intp)]
 
-    peaks = _candidates(trace, hz)
-    peaks = peaks[present[source[peaks]]]
-    envelope = _qrs_envelope(trace, hz)
-    height = maximum_filter1d(envelope, round(_QRS_S * hz))[peaks]
-    if not (height >= _FAINTEST_QRS_MV).any():
-        return _Beats(peaks[:0], 0.0)
-    # Where it expects a beat, sleepecg lowers its threshold until it finds one, even in a pause.
-    is_beat = height >= max(_FAINTEST_QRS_MV, _FAINTEST_SHARE * np.quantile(height, 0.75))
+    band = _qrs_band(trace, hz)
+    envelope = np.sqrt(uniform_filter1d(band**2, round(_QRS_S * hz)).clip(min=0))
+    height = maximum_filter1d(envelope, round(_QRS_S * hz))
+    height[~present[source] | (height < _FAINTEST_QRS_MV)] = 0
+    peaks = _review(_candidates(trace, hz), band, height, hz)
+    # Filters ring where the signal starts and stops, so peaks there do not prove a heartbeat.
+    is_inner = minimum_filter1d(present[source], round(_REFRACTORY_S * hz), mode="constant")
+    inner = peaks[is_inner[peaks]]
+    if not len(inner):
+        return _Beats(inner, 0.0)
     background = np.quantile(envelope[present[source]], 0.25)
-    contrast = np.median(height[is_beat]) / max(background, 1e-9)
+    contrast = np.median(height[inner]) / max(background, 1e-9)
     clarity = np.interp(contrast, (_NOISE_CONTRAST, _CLEAN_CONTRAST), (0, 1))
-    return _Beats(source[peaks[is_beat]], float(clarity))
+    return _Beats(source[peaks], float(clarity))
+
+
+def _review(peaks: Indices, band: Floats, height: Floats, hz: int) -> Indices:
+    """Correct the detector with hindsight, by the height of the window's other beats.
+
+    Where sleepecg expects a beat it lowers its threshold until it finds one, even in a pause,
+    and is then blind to a true beat just after.
+    """
+    peaks = peaks[height[peaks] > 0]
+    if not len(peaks):
+        return peaks
+    usual = np.quantile(height[peaks], 0.75)
+    peaks = peaks[height[peaks] >= _FAINTEST_SHARE * usual]
+
+    tall, _ = find_peaks(np.abs(band), distance=_REFRACTORY_S * hz)
+    tall = tall[height[tall] >= _PEER_SHARE * usual]
+    is_taken = np.zeros(len(band), np.bool_)
+    is_taken[peaks] = True
+    is_taken = maximum_filter1d(is_taken, 2 * round(_QRS_S * hz) + 1)
+    peaks = np.union1d(peaks, tall[~is_taken[tall]])
+    return _without_intruders(_without_side_waves(peaks, height, hz), height)
+
+
+def _without_side_waves(peaks: Indices, height: Floats, hz: int) -> Indices:
+    """Of two close peaks, the lesser is a P or T wave, or the other half of a wide complex."""
+    apart_s = np.diff(peaks) / hz
+    share = np.select([apart_s < _REFRACTORY_S, apart_s < _T_WAVE_S], [1, _PEER_SHARE], 0)
+    first, second = height[peaks[:-1]], height[peaks[1:]]
+    lesser = np.r_[peaks[:-1][first < share * second], peaks[1:][second <= share * first]]
+    return np.setdiff1d(peaks, lesser)
+
+
+def _without_intruders(peaks: Indices, height: Floats) -> Indices:
+    """A low peak inside one ordinary interval is an artefact: a beat would upset the rhythm."""
+    if len(peaks) < 3:
+        return peaks
+    before, middle, after = peaks[:-2], peaks[1:-1], peaks[2:]
+    is_inside = after - before < _ORDINARY_INTERVAL * np.median(np.diff(peaks))
+    is_low = height[middle] < _INTRUDER_SHARE * np.minimum(height[before], height[after])
+    return np.setdiff1d(peaks, middle[is_inside & is_low])
 
 
 def _close_gaps(lead: Floats, present: Mask, sampling_hz: float) -> tuple[Floats, Indices]:
@@ -136,12 +184,11 @@ def _candidates(trace: Floats, hz: int) -> Indices:
     return peaks[peaks < len(trace)]
 
 
-def _qrs_envelope(trace: Floats, hz: int) -> Floats:
-    """The running RMS in mV of what is faster than a T wave and slower than mains hum."""
+def _qrs_band(trace: Floats, hz: int) -> Floats:
+    """What is faster than a T wave and slower than mains hum."""
     smooth = uniform_filter1d(trace, round(0.02 * hz) | 1)
-    band = smooth - uniform_filter1d(smooth, round(0.06 * hz) | 1)
-    power: Floats = uniform_filter1d(band**2, round(_QRS_S * hz))
-    return np.sqrt(power.clip(min=0))
+    band: Floats = smooth - uniform_filter1d(smooth, round(0.06 * hz) | 1)
+    return band
 
 
 def _run_lengths(values: Floats) -> Indices:
