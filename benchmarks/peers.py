@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fogward.model.evaluation import Evaluation
-from fogward.model.plan import GATEWAY
 from fogward.model.problem import Problem
-from fogward.model.types import Floats, Ints
-from fogward.solvers.milp import Block, block
+from fogward.model.types import Floats
+from fogward.solvers.milp import Block, blocks_of, chosen_links
 from fogward.solvers.table import Table, table_of, to_problem
 
 # Rows are (lowest, columns, coefficients, highest), over binary columns.
@@ -30,18 +29,6 @@ class Run:
     found: list[tuple[float, Floats]]
     seconds: float
     proved: bool
-
-
-def blocks_of(table: Table) -> list[Block]:
-    blocks = []
-    for server in range(len(table.server_start) - 1):
-        links = np.arange(table.server_start[server], table.server_start[server + 1])
-        for load in range(1, len(links) + 1):
-            candidates = block(table, server, load, links)
-            if len(candidates.links) < load:
-                break
-            blocks.append(candidates)
-    return blocks
 
 
 def rows_of(table: Table, blocks: list[Block]) -> list[Row]:
@@ -74,10 +61,7 @@ def solve_with(
     gains = np.concatenate([*(each.gains for each in blocks), no_y])
 
     def plan(values: Floats) -> Evaluation:
-        used: Ints = links[values[: len(links)] > 0.5]
-        chosen = np.full(len(table.stake), GATEWAY)
-        chosen[table.patient[used]] = used
-        return Evaluation(problem, to_problem(table, chosen))
+        return Evaluation(problem, to_problem(table, chosen_links(table, links, values)))
 
     def saving(least: float) -> Model:
         # Generated criticalities have four decimals, so in ten-thousandths they are whole.

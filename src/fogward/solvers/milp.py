@@ -4,17 +4,18 @@ Binary y[f,n] says that server f holds n patients, and x[p,f,n] that p is one of
 x[p,f,n] <= y[f,n], the x of a load sum to n * y[f,n], and each server and patient has at most one.
 """
 
+import time
 from dataclasses import dataclass
 
 import highspy
 import numpy as np
 
-from fogward.model.evaluation import LATE_TOLERANCE
-from fogward.model.plan import GATEWAY
+from fogward.model.evaluation import LATE_TOLERANCE, Evaluation
+from fogward.model.plan import GATEWAY, all_local
 from fogward.model.types import Floats, Ints
 from fogward.solvers.budget import Budget
 from fogward.solvers.objective import Scale
-from fogward.solvers.table import Table, loads_of
+from fogward.solvers.table import Table, loads_of, table_of, to_problem
 
 # HiGHS's tolerances are absolute, at about 1e-7, so the numbers that it sees must not be small.
 _POINTS_PER_GAIN = 100
@@ -49,53 +50,127 @@ def block(table: Table, server: int, load: int, links: Ints) -> Block:
     return Block(server, load, links[useful], gains[useful], saves[useful])
 
 
+def blocks_of(table: Table) -> list[Block]:
+    """The plain MILP: every load that a server could fill."""
+    blocks = []
+    for server in range(len(table.server_start) - 1):
+        links = np.arange(table.server_start[server], table.server_start[server + 1])
+        for load in range(1, len(links) + 1):
+            candidates = block(table, server, load, links)
+            if len(candidates.links) < load:
+                break
+            blocks.append(candidates)
+    return blocks
+
+
 def solve_milp(
     table: Table, blocks: list[Block], scale: Scale, most_late: float, start: Ints, budget: Budget
 ) -> Solution:
     """Maximise gain less the cost of lateness, among plans with at most `most_late`."""
-    at_stake, late_cost = float(table.home_stake.sum()), scale.firm_late_cost
-    points = _POINTS_PER_GAIN / scale.gain
+    late_cost, points = scale.firm_late_cost, _POINTS_PER_GAIN / scale.gain
     if not blocks:
+        at_stake = float(table.home_stake.sum())
         return Solution(np.full(len(start), GATEWAY), -late_cost * at_stake, is_optimal=True)
-    links = np.concatenate([block.links for block in blocks])
-    saves = np.concatenate([block.saves for block in blocks])
-    gains = np.concatenate([block.gains for block in blocks])
-    block_of = np.repeat(np.arange(len(blocks)), [len(block.links) for block in blocks])
-    server, load = np.array([(block.server, block.load) for block in blocks]).T
-    x, y = np.arange(len(links)), len(links) + np.arange(len(blocks))
-
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
-    for option, value in (options | {"time_limit": budget.seconds_left}).items():
-        highs.setOptionValue(option, value)
-    columns = np.arange(len(x) + len(y), dtype=np.int32)
-    highs.addVars(len(columns), np.zeros(len(columns)), np.ones(len(columns)))
-    highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
-    highs.changeColsCost(len(x), columns[x], points * (gains + late_cost * saves))
-    highs.changeObjectiveOffset(-points * late_cost * at_stake)
-    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-
-    _add_rows(highs, -np.inf, 1, (table.patient[links], x, 1))
-    _add_rows(highs, -np.inf, 1, (server, y, 1))
-    _add_rows(highs, -np.inf, 0, (x, x, 1), (x, y[block_of], -1))
-    _add_rows(highs, 0, 0, (block_of, x, 1), (y - len(x), y, -load))
-    least_saved = (at_stake - most_late - LATE_TOLERANCE) * _LATE_ROW_SCALE
-    _add_rows(highs, least_saved, np.inf, (0 * x, x, saves * _LATE_ROW_SCALE))
-
-    opened = loads_of(table, start)[server] == load
-    seated = opened[block_of] & (start[table.patient[links]] == links)
-    highs.setSolution(len(columns), columns, np.concatenate((seated, opened)).astype(float))
+    model = _Model(table, blocks, points, late_cost, most_late, budget.seconds_left)
+    highs = model.highs
+    model.start_from(start)
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(budget.halt[0])))
     highs.run()
 
-    chosen, solution = start, highs.getSolution()
-    if solution.value_valid:
-        used = links[np.array(solution.col_value)[x] > 0.5]
-        chosen = np.full(len(start), GATEWAY)
-        chosen[table.patient[used]] = used
+    solution = highs.getSolution()
+    chosen = model.chosen(np.array(solution.col_value)) if solution.value_valid else start
     is_optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     bound = highs.getInfo().mip_dual_bound / points if solution.value_valid else np.inf
     return Solution(chosen, bound, is_optimal)
+
+
+def time_to_match(rival: Evaluation, limit_s: float) -> tuple[float, Evaluation | None]:
+    """How long HiGHS alone takes to reach a plan's utility with no more lateness, and its plan.
+
+    Building the model is not timed. If HiGHS has not got there by `limit_s`, there is no plan.
+    """
+    problem = rival.problem
+    table = table_of(problem)
+    if not (blocks := blocks_of(table)):
+        return 0.0, Evaluation(problem, all_local(problem))
+    scale = Scale.for_utility(table, problem)
+    most_late = float(table.stake[rival.is_late].sum())
+    model = _Model(table, blocks, _POINTS_PER_GAIN / scale.gain, 0, most_late, limit_s)
+    matches: list[tuple[float, Evaluation]] = []
+
+    def consider(values: Floats) -> None:
+        seconds = time.perf_counter() - started
+        plan = Evaluation(problem, to_problem(table, model.chosen(np.array(values))))
+        if plan.utility >= rival.utility - 100 * scale.tolerance:
+            matches.append((seconds, plan))
+
+    highs = model.highs
+    highs.cbMipImprovingSolution.subscribe(lambda event: consider(event.data_out.mip_solution))
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(matches)))
+    started = time.perf_counter()
+    highs.run()
+    if highs.getSolution().value_valid:  # One found in presolve is not announced.
+        consider(np.array(highs.getSolution().col_value))
+    return matches[0] if matches else (limit_s, None)
+
+
+class _Model:
+    """The x come first, block by block, and then the y."""
+
+    def __init__(
+        self,
+        table: Table,
+        blocks: list[Block],
+        points: float,
+        late_cost: float,
+        most_late: float,
+        limit_s: float,
+    ) -> None:
+        at_stake = float(table.home_stake.sum())
+        links = np.concatenate([block.links for block in blocks])
+        saves = np.concatenate([block.saves for block in blocks])
+        gains = np.concatenate([block.gains for block in blocks])
+        block_of = np.repeat(np.arange(len(blocks)), [len(block.links) for block in blocks])
+        server, load = np.array([(block.server, block.load) for block in blocks]).T
+        x, y = np.arange(len(links)), len(links) + np.arange(len(blocks))
+
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+        for option, value in (options | {"time_limit": limit_s}).items():
+            highs.setOptionValue(option, value)
+        columns = np.arange(len(x) + len(y), dtype=np.int32)
+        highs.addVars(len(columns), np.zeros(len(columns)), np.ones(len(columns)))
+        highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+        highs.changeColsCost(len(x), columns[x], points * (gains + late_cost * saves))
+        highs.changeObjectiveOffset(-points * late_cost * at_stake)
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+
+        _add_rows(highs, -np.inf, 1, (table.patient[links], x, 1))
+        _add_rows(highs, -np.inf, 1, (server, y, 1))
+        _add_rows(highs, -np.inf, 0, (x, x, 1), (x, y[block_of], -1))
+        _add_rows(highs, 0, 0, (block_of, x, 1), (y - len(x), y, -load))
+        least_saved = (at_stake - most_late - LATE_TOLERANCE) * _LATE_ROW_SCALE
+        _add_rows(highs, least_saved, np.inf, (0 * x, x, saves * _LATE_ROW_SCALE))
+        self.highs, self._table, self._links = highs, table, links
+        self._block_of, self._server, self._load = block_of, server, load
+
+    def start_from(self, chosen: Ints) -> None:
+        table, links = self._table, self._links
+        opened = loads_of(table, chosen)[self._server] == self._load
+        seated = opened[self._block_of] & (chosen[table.patient[links]] == links)
+        values = np.concatenate((seated, opened)).astype(float)
+        self.highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+
+    def chosen(self, values: Floats) -> Ints:
+        return chosen_links(self._table, self._links, values)
+
+
+def chosen_links(table: Table, links: Ints, values: Floats) -> Ints:
+    """Each patient's link in a solution, given the link of each x."""
+    used = links[values[: len(links)] > 0.5]
+    chosen = np.full(len(table.stake), GATEWAY)
+    chosen[table.patient[used]] = used
+    return chosen
 
 
 def _add_rows(

@@ -10,13 +10,15 @@ import pickle
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
 from fogward.errors import InputError, InputWarning
 from fogward.formats.journal import Journal
+from fogward.solvers import find_solver
 from fogward.studies.isolation import Failure, Reply, end_batch, run_isolated
 
 __all__ = ["Failure", "prepare_solvers", "run_jobs"]
@@ -24,12 +26,11 @@ __all__ = ["Failure", "prepare_solvers", "run_jobs"]
 T = TypeVar("T")
 
 _CONNECT_TIMEOUT_S = 10
+_LEAST_OUT = 32
 
 
 def prepare_solvers() -> None:
     """Load or compile the built-in solvers. The usual `prepare` of `run_jobs`."""
-    from fogward.solvers import find_solver
-
     for name in ("umpm", "auto"):
         find_solver(name)[1].prepare()
 
@@ -64,21 +65,20 @@ def run_jobs(
     record = Journal(journal) if journal else None
     kept = record.values if record else {}
     done: dict[str, T | Failure] = {name: kept[name] for name in jobs if name in kept}
-    waiting = {name: job for name, job in jobs.items() if name not in done}
+    waiting = [name for name in jobs if name not in done]
     warned: set[str] = set()
     if waiting and not scheduler:
         prepare()  # Here first, or every process would compile the same code at once.
     batch, first = uuid.uuid4().hex, pickle.dumps(prepare)
-    with _cluster(scheduler, batch) if scheduler else _pool(workers, batch) as executor:
-        names = {
-            executor.submit(run_isolated, batch, first, pickle.dumps(job), timeout_s): name
-            for name, job in waiting.items()
-        }
-        for future in as_completed(names):
-            value, doubts = _reply(future)
-            done[names[future]] = value
+    with _cluster(scheduler, batch) if scheduler else _pool(workers, batch) as (executor, width):
+
+        def submit(name: str) -> Future[Reply]:
+            return executor.submit(run_isolated, batch, first, pickle.dumps(jobs[name]), timeout_s)
+
+        for name, (value, doubts) in _as_they_end(waiting, submit, width):
+            done[name] = value
             if record and not isinstance(value, Failure):
-                record.keep(names[future], value)
+                record.keep(name, value)
             for doubt in sorted(set(doubts) - warned):
                 warnings.warn(doubt, InputWarning, stacklevel=2)
             warned.update(doubts)
@@ -87,28 +87,45 @@ def run_jobs(
     return {name: done[name] for name in jobs}
 
 
+def _as_they_end(
+    names: list[str], submit: Callable[[str], Future[Reply]], width: int
+) -> Iterator[tuple[str, Reply]]:
+    """Only a few jobs a worker are out at a time, since each may carry a copy of large data."""
+    waiting, out = iter(names), {}
+    while True:
+        for name in islice(waiting, max(_LEAST_OUT, 4 * width) - len(out)):
+            out[submit(name)] = name
+        if not out:
+            return
+        for future in wait(out, return_when=FIRST_COMPLETED).done:
+            yield out.pop(future), _reply(future)
+
+
 def _reply(future: Future[Reply]) -> Reply:
     """A job's own faults come back as values, so an exception is the machinery's."""
     try:
         return future.result()
     except Exception as error:
+        if type(error).__name__ == "KilledWorker":  # Dask's, which may not be installed.
+            return Failure("its worker died each time that it was tried"), []
         cause = f"{type(error).__name__}: {error}".removesuffix(": ")
         raise OSError(f"the workers were lost ({cause})") from error
 
 
 @contextmanager
-def _pool(workers: int | None, batch: str) -> Iterator[Executor]:
+def _pool(workers: int | None, batch: str) -> Iterator[tuple[Executor, int]]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(workers or cores, thread_name_prefix="fogward-runner") as pool:
+    workers = workers or cores or 1
+    with ThreadPoolExecutor(workers, thread_name_prefix="fogward-runner") as pool:
         try:
-            yield pool
+            yield pool, workers
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             end_batch(batch)
 
 
 @contextmanager
-def _cluster(address: str, batch: str) -> Iterator[Executor]:
+def _cluster(address: str, batch: str) -> Iterator[tuple[Executor, int]]:
     """Dask gives the jobs of a worker that dies to the others."""
     try:
         from distributed import Client
@@ -117,12 +134,12 @@ def _cluster(address: str, batch: str) -> Iterator[Executor]:
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers ({error})", place=address) from None
+        raise InputError(f"no Dask scheduler answers ({error})", file=address) from None
     with client:
         if not client.nthreads():
             warnings.warn(f"{address} has no workers yet; waiting", InputWarning, stacklevel=2)
         try:
-            yield client.get_executor(pure=False)
+            yield client.get_executor(pure=False), sum(client.nthreads().values())
         finally:
             if client.status == "running":
                 client.run(end_batch, batch, on_error="ignore")

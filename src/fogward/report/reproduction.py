@@ -1,0 +1,155 @@
+"""What `fogward reproduce` leaves behind: the paper's figures, and the tables under them."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from matplotlib.axes import Axes
+
+from fogward.formats.output import staged
+from fogward.report.columns import aligned
+from fogward.report.curves import draw_curve
+from fogward.report.figures import INK, LATE, figure, line_style
+from fogward.report.provenance import write_manifest
+from fogward.studies.claims import Claim
+from fogward.studies.reproduce import CRITICALITY_SIZE, PATIENTS, Effort
+
+# The best plan is dashed and unmarked, because `auto` mostly lies right under it.
+_LIMIT = {"color": INK, "linestyle": "--", "linewidth": 1, "zorder": 3}
+_STYLES: dict[str, dict[str, Any]] = {
+    "base": {"label": "Base", **line_style(1)},
+    "umpm": {"label": "UMPM", **line_style(2)},
+    "auto": {"label": "auto", **line_style(0)},
+    "exact": {"label": "optimum (exact)", **_LIMIT},
+    "milp": {"label": "MILP, to match UMPM", "color": LATE, "marker": "D"},
+}
+_UTILITY = pl.col("utility")
+
+
+def write_reproduction(
+    runs: pl.DataFrame, claims: list[Claim], effort: Effort, folder: Path
+) -> None:
+    grid = runs.filter(experiment="grid")
+    with staged(folder) as scratch:
+        by_round = pl.col("utility_by_round").cast(pl.List(pl.String)).list.join(" ")
+        runs.with_columns(by_round).write_csv(scratch / "runs.csv")
+        _claims_table(claims).write_csv(scratch / "claims.csv")
+        write_manifest(scratch, "fogward-reproduction/1", {"effort": asdict(effort)})
+        _against_servers(grid, scratch / "fig4-utility", "Fig. 4. Utility", "utility")
+        _against_servers(
+            grid, scratch / "fig5-patient-cost", "Fig. 5. Patient cost", "patient_cost"
+        )
+        _convergence(grid.filter(solver="umpm"), scratch / "fig6a-convergence")
+        _criticality(runs.filter(experiment="criticality"), scratch / "fig6b-criticality")
+        _dense(runs.filter(experiment="dense"), scratch / "fig6c-dense")
+        _time(runs.filter(experiment="time"), scratch / "fig7-time")
+
+
+def claims_text(claims: list[Claim]) -> str:
+    """The claims that have a printed figure, and how many problems were infeasible."""
+    rows = [("claim", "paper", "measured", "95% margin")]
+    for each in claims:
+        if each.paper is not None or each.claim == "auto_vs_optimal":
+            shown = "{:.2f}" if "rounds" in each.claim else "{:.1%}"
+            figures = each.paper, each.measured, each.margin
+            paper, measured, margin = ("-" if x is None else shown.format(x) for x in figures)
+            rows.append((each.claim, paper, measured, margin))
+    count = {each.claim: each.measured for each in claims}
+    infeasible = ", ".join(
+        f"{count[f'{name}_infeasible']} of {count[f'{name}_problems']} in {where}"
+        for name, where in (("grid", "Fig. 4"), ("criticality", "6b"), ("dense", "6c"))
+    )
+    lines = [aligned(rows), "", f"Infeasible, and counted like the rest: {infeasible}."]
+    if unproved := sum(each.measured or 0 for each in claims if each.claim.endswith("_unproved")):
+        lines.append(f"In {unproved} problems the optimum is the best plan found, and not proved.")
+    return "\n".join(lines)
+
+
+def _claims_table(claims: list[Claim]) -> pl.DataFrame:
+    def text(number: float | None) -> str | None:
+        return None if number is None else f"{number:.6g}"
+
+    rows = [(c.claim, text(c.paper), text(c.measured), text(c.margin), c.meaning) for c in claims]
+    return pl.DataFrame(rows, dict.fromkeys(Claim._fields, pl.String), orient="row")
+
+
+def _note(runs: pl.DataFrame, more: str = "") -> str:
+    seeds = runs["seed"].n_unique()
+    return f"Synthetic problems. Means of {seeds} seeds, with 95% confidence intervals. {more}"
+
+
+def _draw_solvers(panel: Axes, runs: pl.DataFrame, across: str, value: pl.Expr) -> None:
+    for (solver,), own in runs.group_by("solver", maintain_order=True):
+        draw_curve(panel, own, across, value, **_STYLES[solver])
+    panel.set_xticks(runs[across].unique().to_list())
+
+
+def _against_servers(grid: pl.DataFrame, stem: Path, title: str, measure: str) -> None:
+    note = _note(grid, "Infeasible problems are included.")
+    with figure(stem, title, columns=len(PATIENTS), note=note) as panels:
+        for panel, patients in zip(panels, PATIENTS, strict=True):
+            _draw_solvers(panel, grid.filter(patients=patients), "servers", pl.col(measure))
+            panel.set(title=f"{patients} patients", xlabel="servers")
+        panels[0].set_ylabel("utility" if measure == "utility" else "criticality × latency, ms")
+
+
+def _convergence(umpm: pl.DataFrame, stem: Path) -> None:
+    note = _note(umpm, "Each seed has 2 to 12 servers. A run's last round changes nothing.")
+    rounds = list(range(1, max(umpm["rounds"]) + 1))
+    so_far = pl.col("utility_by_round").list.get(pl.min_horizontal("round", "rounds") - 1)
+    steps = umpm.join(pl.DataFrame({"round": rounds}), how="cross")
+    with figure(stem, "Fig. 6a. Convergence of UMPM", columns=2, note=note) as (left, right):
+        for index, patients in enumerate(PATIENTS, start=3):
+            own = steps.filter(patients=patients)
+            style = {"label": f"{patients} patients", **line_style(index)}
+            draw_curve(left, own, "round", _UTILITY - so_far, **style)
+            draw_curve(right, own, "round", 100 * (pl.col("rounds") <= pl.col("round")), **style)
+        left.set(xlabel="round", ylabel="utility still to be gained", xticks=rounds)
+        right.set(xlabel="round", ylabel="runs that have ended, %", xticks=rounds)
+
+
+def _criticality(runs: pl.DataFrame, stem: Path) -> None:
+    size = "{} patients, {} servers. Infeasible problems are included.".format(*CRITICALITY_SIZE)
+    title, across = "Fig. 6b. Utility against criticality", "median_criticality"
+    with figure(stem, title, columns=2, note=_note(runs, size)) as (left, right):
+        _draw_solvers(left, runs, across, _UTILITY)
+        _draw_solvers(right, runs, across, pl.col("late_criticality"))
+        left.set(xlabel="median criticality", ylabel="utility")
+        right.set(xlabel="median criticality", ylabel="late criticality")
+
+
+def _dense(runs: pl.DataFrame, stem: Path) -> None:
+    runs = runs.with_columns(bound=pl.col("upper_bound").max().over("patients", "seed"))
+    sizes = dict(runs.select("patients", "servers").unique().sort("patients").iter_rows())
+    labels = [f"{patients:,}\n{servers}" for patients, servers in sizes.items()]
+    with figure(stem, "Fig. 6c. Dense networks", columns=2, note=_note(runs)) as (left, right):
+        _draw_solvers(left, runs, "patients", _UTILITY)
+        draw_curve(
+            left,
+            runs.filter(solver="auto"),
+            "patients",
+            pl.col("bound"),
+            label="proved bound",
+            **_LIMIT,
+        )
+        right.set_yscale("log")
+        _draw_solvers(right, runs, "patients", 100 * (1 - _UTILITY / pl.col("bound")))
+        for panel, name in ((left, "utility"), (right, "utility below the bound, %")):
+            panel.set_xticks(list(sizes), labels)
+            panel.set(xlabel="patients, and servers", ylabel=name)
+
+
+def _time(runs: pl.DataFrame, stem: Path) -> None:
+    servers = runs["servers"].unique().sort().to_list()
+    more = "HiGHS stops at UMPM's utility; exact proves the optimum."
+    if timed_out := len(runs.filter(status="timed out")):
+        more += f" {timed_out} MILP runs are counted at their time limit."
+    with figure(stem, "Fig. 7. Run time", columns=len(servers), note=_note(runs, more)) as panels:
+        for panel, count in zip(panels, servers, strict=True):
+            panel.set_yscale("log")
+            panel.sharey(panels[0])
+            own = runs.filter(servers=count)
+            _draw_solvers(panel, own, "patients", 1000 * pl.col("solve_seconds"))
+            panel.set(title=f"{count} servers", xlabel="patients")
+        panels[0].set_ylabel("milliseconds")

@@ -1,0 +1,91 @@
+"""What a study records of each run, and how sure a mean over seeds is."""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import polars as pl
+
+from fogward.model.evaluation import Evaluation
+from fogward.model.plan import all_local
+from fogward.model.result import Result
+
+Row = dict[str, Any]
+
+AUTO_ROUNDS = 20
+"""What `auto` gets for a problem where no limit is given. A clock would not repeat."""
+
+MEASURES: dict[str, Any] = {
+    "status": pl.String,
+    "proved": pl.Boolean,
+    "utility": pl.Float64,
+    "profit": pl.Float64,
+    "patient_cost": pl.Float64,
+    "tasks": pl.Int64,
+    "offloaded": pl.Int64,
+    "late": pl.Int64,
+    "late_criticality": pl.Float64,
+    "upper_bound": pl.Float64,
+    "all_local_utility": pl.Float64,
+    "solve_seconds": pl.Float64,
+}
+
+# Student's t at 97.5%, for the degrees of freedom at which its series is too rough.
+_T_OF_FEW = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776}
+
+
+def measures(result: Result) -> Row:
+    return {
+        "status": result.status.value,
+        "proved": result.proved,
+        "utility": result.utility,
+        "profit": result.profit,
+        "patient_cost": result.patient_cost,
+        "tasks": len(result.placement),
+        "offloaded": int(result.offloaded.sum()),
+        "late": int(result.is_late.sum()),
+        "late_criticality": result.late_criticality,
+        "upper_bound": result.upper_bound,
+        "all_local_utility": Evaluation(result.problem, all_local(result.problem)).utility,
+        "solve_seconds": result.solve_seconds,
+    }
+
+
+def mean_of(runs: pl.DataFrame, value: pl.Expr) -> tuple[float | None, float | None]:
+    """The mean over the runs that have a value, and its margin as in `ratio_of`."""
+    return ratio_of(runs, value, value.is_not_null())
+
+
+def ratio_of(
+    runs: pl.DataFrame, top: pl.Expr, bottom: pl.Expr
+) -> tuple[float | None, float | None]:
+    """A ratio of sums, and half the width of its 95% confidence interval.
+
+    Runs with one seed share their draws, so it is the seeds that count as independent.
+    """
+    seeds = (
+        runs.select("seed", top=top.cast(pl.Float64), bottom=bottom.cast(pl.Float64))
+        .drop_nulls()
+        .group_by("seed", maintain_order=True)
+        .sum()
+    )
+    tops, bottoms = seeds["top"].to_numpy(), seeds["bottom"].to_numpy()
+    if not bottoms.sum():
+        return None, None
+    ratio = float(tops.sum() / bottoms.sum())
+    if len(seeds) < 2:
+        return ratio, None
+    error = (tops - ratio * bottoms).std(ddof=1) / math.sqrt(len(seeds)) / abs(bottoms.mean())
+    return ratio, float(_student_t(len(seeds) - 1) * error)
+
+
+def _student_t(freedom: int) -> float:
+    """By the Cornish-Fisher series, to within 0.1%."""
+    z = NormalDist().inv_cdf(0.975)
+    terms = (
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+    )
+    series = z + sum(term / freedom**power for power, term in enumerate(terms, start=1))
+    return _T_OF_FEW.get(freedom, series)

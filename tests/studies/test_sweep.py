@@ -1,0 +1,234 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import fogward
+from fogward.formats.study import Study
+from fogward.model.settings import Settings
+from fogward.studies.points import points_of
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+# It notes each call, and at seed 2 waits for as long as the file `hold` is there.
+HELD = """
+import os, pathlib, random, time
+here = pathlib.Path(__file__).parent
+def held(problem, seed):
+    with (here / "calls").open("a") as calls:
+        print(seed, os.getpid(), os.getppid(), file=calls)
+    while seed == 2 and (here / "hold").exists():
+        time.sleep(0.02)
+    return {patient: random.choice(["F1", None]) for patient in set(problem.tasks.ids)}
+"""
+
+
+@pytest.fixture(autouse=True)
+def _in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+
+
+def study(text):
+    Path("s.toml").write_text(text)
+    return "s.toml"
+
+
+def runs(folder="s-results"):
+    return pl.read_csv(Path(folder, "runs.csv"))
+
+
+def calls():
+    text = Path("calls").read_text() if Path("calls").exists() else ""
+    return [tuple(map(int, line.split())) for line in text.split("\n")[:-1]]
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 180
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return value
+
+
+@pytest.fixture
+def held_sweep():
+    """Start a sweep, and return once it is stuck in a run: the sweep, and that run's parent."""
+    started = []
+
+    def start(*options):
+        Path("held.py").write_text(HELD)
+        Path("hold").touch()
+        started.append(subprocess.Popen([sys.executable, "-m", "fogward", "sweep", *options]))
+        return started[-1], eventually(lambda: [c for c in calls() if c[0] == 2])[0][2]
+
+    yield start
+    for sweep in started:
+        sweep.kill()
+        sweep.wait()
+
+
+def test_the_example_study_gives_a_tidy_table_a_figure_and_a_manifest(cli):
+    run = cli("sweep", EXAMPLES / "study.toml", "--out", "out")
+    table = runs("out")
+    assert (run.code, len(table), table["error"].count()) == (0, 4 * 2 * 10 * 4, 0)
+    assert table.columns[:4] == ["servers", "deadline_ms", "seed", "solver"]
+    assert (
+        table.filter(solver="exact").select(pl.col("best") & (pl.col("quality") == 1))["best"].all()
+    )
+    problem = fogward.generate_problem(40, 4, seed=3, settings=Settings(deadline_ms=400))
+    row = table.filter(servers=4, deadline_ms=400, seed=3, solver="umpm")
+    assert row["utility"].item() == fogward.solve(problem, "umpm").utility
+    assert "against greedy.py" in run.out
+    assert Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("out/sweep.pdf").read_bytes().startswith(b"%PDF")
+    manifest = json.loads(Path("out/manifest.json").read_text())
+    assert Study(**manifest["study"]).vary["servers"] == [2, 4, 6, 8]
+    assert manifest["versions"]["fogward"] == fogward.__version__
+    assert len(manifest["sha256"]["solvers"]["greedy.py"]) == 64
+
+
+def test_a_run_that_crashes_hangs_raises_or_is_invalid_fails_alone(cli):
+    Path("=odd.py").write_text(
+        "import os\ndef odd(problem, seed):\n    print('chatter')\n"
+        "    if seed == 0: os._exit(9)\n    while seed == 1: pass\n"
+        "    return [1 / (seed - 2), {'P1': 'F99'}, {}][seed - 2]"
+    )
+    run = cli("sweep", study('solvers = ["=odd.py", "base"]\nseeds = 5\ntimeout_s = 3'))
+    assert runs().filter(solver="'=odd.py")["error"].to_list() == [
+        "crashed its process (exit code 9)",
+        "timed out after 3 s",
+        "solver =odd.py raised ZeroDivisionError: division by zero, at =odd.py line 6",
+        "solver =odd.py returned an invalid plan (plan['P1']: unknown server 'F99')",
+        None,
+    ]
+    assert (run.code, runs()["utility"].count(), "chatter" in run.out) == (0, 6, False)
+    assert "4 of =odd.py's runs failed" in run.err
+
+
+def test_a_sweep_in_which_every_run_fails_says_why_and_exits_1(cli):
+    Path("none.py").write_text("def f(problem): pass")
+    run = cli("sweep", study('solvers = "none.py"\nseeds = 2'))
+    assert (run.code, runs()["status"].to_list()) == (1, ["failed"] * 2)
+    assert "invalid plan" in run.err
+
+
+def test_an_interrupted_sweep_resumes_and_an_edited_solver_runs_again(cli, held_sweep):
+    sweep, _ = held_sweep(study('solvers = "held.py"\nseeds = 4'), "--workers", "1")
+    eventually(lambda: Path("s-results/journal.jsonl").read_text().count('"job"') == 2)
+    sweep.send_signal(signal.SIGINT)
+    assert sweep.wait(60) == 130
+    with pytest.raises(ProcessLookupError):
+        os.kill(calls()[-1][1], 0)
+    Path("hold").unlink()
+    assert cli("sweep", "s.toml", "--workers", 1).code == 0
+    assert [seed for seed, *_ in calls()] == [0, 1, 2, 2, 3]
+    assert runs()["utility"].count() == 4
+
+    Path("held.py").write_text(HELD + "# changed")
+    cli("sweep", "s.toml")
+    assert len(calls()) == 5 + 4
+    cli("sweep", "s.toml", "--fresh")
+    assert len(calls()) == 5 + 4 + 4
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_results_of_the_pool(cli, held_sweep):
+    from distributed import LocalCluster
+
+    study(
+        'solvers = ["held.py", "auto", "umpm"]\nseeds = 5\nwork_limit = 2\n'
+        "[set]\npatients = 120\n[vary]\nservers = [6, 20]"
+    )
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        # Without its dashboard a scheduler still serves HTTP, by default on every interface.
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        sweep, worker = held_sweep("s.toml", "--scheduler", cluster.scheduler_address)
+        assert worker in [nanny.pid for nanny in cluster.workers.values()]
+        os.kill(worker, signal.SIGKILL)
+        Path("hold").unlink()
+        assert sweep.wait(180) == 0
+    assert len(calls()) > 10
+    cli("sweep", "s.toml", "--out", "pool")
+    assert runs()["utility"].count() == 30
+    assert runs().drop("solve_seconds").equals(runs("pool").drop("solve_seconds"))
+
+
+def test_a_replay_varies_any_key_of_its_site(cli):
+    rows = [f"P{p},{60 * t},{70 + 9 * p + t}" for p in range(6) for t in range(4)]
+    Path("v.csv").write_text("\n".join(["patient,time,heart_rate", *rows]))
+    site = 'seed = 7\n[criticality]\nmethod = "{}"\n[[servers.each]]\nid = "a"\ncpu_ghz = {}'
+    Path("site.toml").write_text(site.format("severity", 1))
+    study(
+        'recordings = "v.csv"\nsite = "site.toml"\nsolvers = "auto"\nseeds = [7, 8]\n[vary]\n'
+        'criticality.method = ["severity", "news2"]\n"servers.each.0.cpu_ghz" = [5, 30.5]'
+    )
+    assert cli("sweep", "s.toml").code == 0
+    assert runs()["utility"].n_unique() == 8
+    Path("same.toml").write_text(site.format("news2", 30.5))
+    slots = fogward.replay(
+        fogward.read_vitals("v.csv"), fogward.read_site("same.toml"), seed=7
+    ).slots
+    assert runs().row(-2)[:3] == ("news2", 30.5, 7)
+    assert runs()["utility"][-2] == pytest.approx(slots["utility"].sum())
+
+
+@pytest.mark.parametrize("name", Settings.model_fields)
+def test_every_setting_can_be_varied_by_its_own_name(name):
+    usual = getattr(Settings(), name)
+    value = not usual if isinstance(usual, bool) else 1.5 * (usual or 200)
+    [point] = points_of(Study(vary={name: [value]}), Path())
+    assert getattr(point.parameters.problem(0).settings, name) == value
+
+
+def test_a_range_stretches_the_same_draws():
+    changes = {"patients": {"megacycles": [200, 2000], "data_mb": 4, "distance_m": [5, 10]}}
+    [point] = points_of(Study(set=changes | {"servers.cpu_ghz": [5, 9]}), Path())
+    problem, usual = point.parameters.problem(1), fogward.generate_problem(40, 6, seed=1)
+    assert problem.tasks.megacycles == pytest.approx(2 * usual.tasks.megacycles)
+    assert problem.links.distance_m == pytest.approx(usual.links.distance_m / 10)
+    assert set(problem.tasks.data_mb) == {4}
+    assert len({server.cpu_ghz for server in problem.servers if 5 <= server.cpu_ghz <= 9}) == 6
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("seeds = ", "not valid TOML"),
+        ("solver = 'auto'", "did you mean 'solvers'"),
+        ("format = 'fogward-study/2'", "fogward-study/1"),
+        ("seeds = 0", "seeds: should be a count"),
+        ("seeds = [1, 1]", "seeds: lists a value twice"),
+        ("solvers = []", "solvers: should be a list of one or more"),
+        ("solvers = ['umpn']", "unknown solver 'umpn'"),
+        ("solvers = ['gone.py']", "no such file"),
+        ("site = 'site.toml'", "a site needs recordings"),
+        ("time_limit = 500", "below timeout_s"),
+        ("[vary]\nservers = 3", "vary.servers should be a list"),
+        ("[vary]\nservers = [2, -1]", "servers.count: should be greater than or equal to 0"),
+        ("[vary]\ndedline_ms = [9]", "did you mean 'deadline_ms'"),
+        ("[vary]\nseeds = [1, 2]", "put seeds above [set] and [vary]"),
+        ("[set]\nservers = 2\n[vary]\nservers.count = [3]", "given twice"),
+        ("[set]\npatients.data_mb = [3, 1]", "should be [low, high]"),
+        ("[set]\npatients = 100000000", "limit of 50,000,000 links"),
+        ("seeds = 1000000", "3,000,000 runs"),
+        ("recordings = 'v.csv'\n[set]\npatients = 3", "cannot be chosen"),
+        ("recordings = 'v.csv'\n[set]\nservers.each.2.cpu_ghz = 3", "servers.each"),
+    ],
+)
+def test_a_bad_study_is_one_line_and_writes_nothing(cli, text, words):
+    run = cli("sweep", study(text))
+    [line] = run.err.splitlines()
+    assert (run.code, run.out, Path("s-results").exists()) == (2, "", False)
+    assert line.startswith("error: s.toml: ")
+    assert words in line
