@@ -69,9 +69,9 @@ def compare(header: Path) -> Comparison:
     found, window_ms = [], []
     size = round(WINDOW_S * hz)
     for start in range(0, len(lead), size):
-        began = time.perf_counter()
+        began = time.thread_time()
         result = analyse(lead[start : start + size], hz)
-        window_ms.append((time.perf_counter() - began) * 1000)
+        window_ms.append((time.thread_time() - began) * 1000)
         found += [start + beat for beat in result["beats"]]
     return Comparison(
         score(found, annotated, TOLERANCE_S * hz),
@@ -93,7 +93,7 @@ def main(folder: Path) -> None:
     if not rows:
         sys.exit(f"no WFDB records in {folder}; name a folder or set FOGWARD_DATA")
     rows["all"] = pooled(list(rows.values()))
-    print("| record | beats | sensitivity | sleepecg | precision | sleepecg | ms a window |")
+    print("| record | beats | sensitivity | sleepecg | precision | sleepecg | CPU ms a window |")
     print("|---" * 7 + "|")
     for name, row in rows.items():
         print(

@@ -1,5 +1,6 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from benchmarks.ecg import Score, compare, pooled, score
+from fogward.live import ecg
 from fogward.live.ecg import analyse
 from fogward.live.synthetic_ecg import SyntheticEcg
 
@@ -134,6 +136,19 @@ def test_a_low_artefact_inside_an_interval_is_no_beat():
     assert analyse(lead, HZ)["heart_rate"] == 60
 
 
+def test_a_wide_paced_complex_is_one_beat():
+    time_s = np.arange(10 * HZ) / HZ
+    troughs = sum(np.exp(-0.5 * ((time_s - at - 0.13) / 0.025) ** 2) for at in EACH_SECOND)
+    lead = (0.6 * spikes(EACH_SECOND) - troughs).astype(np.float32)
+    assert len(analyse(lead, HZ)["beats"]) == 10
+
+
+def test_a_burst_of_noise_lowers_the_quality():
+    lead = spikes(EACH_SECOND)
+    lead[seconds(4, 7)] += np.random.default_rng(0).normal(0, 0.5, 3 * HZ)
+    assert analyse(lead, HZ)["quality"] == pytest.approx(0.7, abs=0.1)
+
+
 def test_a_run_of_fast_beats_is_kept():
     beats_s = [0.5, 1.5, 2.5, 3.5, 3.8, 4.1, 4.4, 5.5, 6.5, 7.5, 8.5, 9.5]
     assert analyse(spikes(beats_s), HZ)["beats"] == [round(at * HZ) for at in beats_s]
@@ -168,6 +183,17 @@ def test_any_input_gives_strict_json_and_is_left_as_it_was(lead, hz):
     assert result["beats"] == sorted(set(result["beats"]))
     assert np.isfinite(lead[result["beats"]]).all()
     assert lead.tobytes() == before
+
+
+@pytest.mark.parametrize("hz", [125, 250, 360])
+def test_the_detector_stays_within_its_table_of_intervals(hz, monkeypatch):
+    # Where sleepecg's C code would corrupt the heap, its Python twin raises IndexError.
+    monkeypatch.setattr(ecg, "detect_heartbeats", partial(ecg.detect_heartbeats, backend="python"))
+    for length in range(hz // 2, 2 * hz, 13):
+        step = np.r_[np.zeros(hz), -np.ones(length)].astype(np.float32)
+        assert analyse(step, hz)["heart_rate"] is None
+        buzz = np.sin(2 * np.pi * 30 * np.arange(hz + length) / hz).astype(np.float32)
+        assert analyse(buzz, hz)["heart_rate"] is None
 
 
 def test_the_fastest_rhythm_fits_in_a_result():

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
-from sleepecg import detect_heartbeats
+from sleepecg.heartbeats import detect_heartbeats
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -45,11 +45,10 @@ def analyse(samples: NDArray[np.float32], sampling_hz: float) -> dict[str, objec
 
     It keeps no state, is safe in threads, and does not raise on a signal that it cannot use.
     """
-    lead = np.ravel(samples)
-    if not _SLOWEST_HZ <= sampling_hz <= len(lead) / _SHORTEST_S:
+    if not _SLOWEST_HZ <= sampling_hz <= samples.size / _SHORTEST_S:
         return _no_beats("none")
     with np.errstate(invalid="ignore"):  # a signalling NaN
-        lead = lead.astype(np.float64)
+        lead = samples.astype(np.float64).ravel()
     held_s = _run_lengths(lead) / sampling_hz
     present = (np.abs(lead) < _LARGEST_MV) & (held_s < _FLAT_LINE_S)
     if present.sum() < _SHORTEST_S * sampling_hz:
@@ -117,10 +116,15 @@ def _find_beats(lead: Floats, present: Mask, sampling_hz: float) -> _Beats:
     inner = peaks[is_inner[peaks]]
     if not len(inner):
         return _Beats(inner, 0.0)
-    background = np.quantile(envelope[present[source]], 0.25)
-    contrast = np.median(height[inner]) / max(background, 1e-9)
-    clarity = np.interp(contrast, (_NOISE_CONTRAST, _CLEAN_CONTRAST), (0, 1))
-    return _Beats(source[peaks], float(clarity))
+    clarity = _clarity(float(np.median(height[inner])), envelope[present[source]], hz)
+    return _Beats(source[peaks], clarity)
+
+
+def _clarity(beat_mv: float, envelope: Floats, hz: int) -> float:
+    """How far beats stand above the background, less the time that bursts of noise take."""
+    contrast = beat_mv / max(float(np.quantile(envelope, 0.25)), 1e-9)
+    is_calm = minimum_filter1d(envelope, round(_T_WAVE_S * hz)) < beat_mv / _CLEAN_CONTRAST
+    return float(np.interp(contrast, (_NOISE_CONTRAST, _CLEAN_CONTRAST), (0, 1)) * is_calm.mean())
 
 
 def _review(peaks: Indices, band: Floats, height: Floats, hz: int) -> Indices:
@@ -135,12 +139,13 @@ def _review(peaks: Indices, band: Floats, height: Floats, hz: int) -> Indices:
     usual = np.quantile(height[peaks], 0.75)
     peaks = peaks[height[peaks] >= _FAINTEST_SHARE * usual]
 
+    # A tall peak was missed, unless one of its own size was found near by: complexes can be wide.
     tall, _ = find_peaks(np.abs(band), distance=_REFRACTORY_S * hz)
     tall = tall[height[tall] >= _PEER_SHARE * usual]
-    is_taken = np.zeros(len(band), np.bool_)
-    is_taken[peaks] = True
-    is_taken = maximum_filter1d(is_taken, 2 * round(_QRS_S * hz) + 1)
-    peaks = np.union1d(peaks, tall[~is_taken[tall]])
+    found = np.zeros_like(height)
+    found[peaks] = height[peaks]
+    found_near = maximum_filter1d(found, 2 * round(_T_WAVE_S * hz) + 1)
+    peaks = np.union1d(peaks, tall[found_near[tall] < _PEER_SHARE * height[tall]])
     return _without_intruders(_without_side_waves(peaks, height, hz), height)
 
 
@@ -179,8 +184,9 @@ def _candidates(trace: Floats, hz: int) -> Indices:
     if not np.ptp(trace):
         return np.empty(0, np.intp)
     # sleepecg's C code reads 2 s whatever the length, and overruns its table of intervals if
-    # beats come every 200 ms to the end. A level tail keeps it within bounds on both counts.
-    peaks: Indices = detect_heartbeats(np.pad(trace, (0, 2 * hz), mode="edge"), hz)
+    # beats come every 200 ms to the end. A silent tail keeps it within bounds on both counts. The
+    # tail must be exactly 0: at any other level it finds beats in the filter's rounding errors.
+    peaks: Indices = detect_heartbeats(np.pad(trace - trace[-1], (0, 2 * hz)), hz)
     return peaks[peaks < len(trace)]
 
 
