@@ -65,6 +65,7 @@ def test_a_lead_with_several_samples_a_frame_keeps_its_own_rate(record):
         (["II"], {"first_line": "bed {} 125 3000"}, "is a damaged WFDB record"),
         (["II"], {"first_line": "bed {} 125 9000000000"}, "has .* past the limit"),
         (["II"], {"first_line": "?"}, "is a damaged WFDB record"),
+        ([], {"first_line": ""}, "is empty"),
         ([], {"first_line": "bed/1 1 125 3\npart 3"}, "is a WFDB record in segments"),
     ],
 )

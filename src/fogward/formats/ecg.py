@@ -46,6 +46,8 @@ def _read_lead(header: Path) -> tuple[NDArray[np.float32], float]:
     except ImportError:
         raise InputError("is a WFDB record; to read it, pip install 'fogward[wfdb]'") from None
     limits.require_size(header.stat().st_size, limits.MIB, "a WFDB header")
+    if not header.read_bytes().strip():
+        raise InputError("is empty")
     # The library fetches what looks like a URL. An absolute path does so only through "::".
     name = str(header.absolute().with_suffix(""))
     if "::" in name:
