@@ -29,6 +29,7 @@ log = logging.getLogger("fogward")
 _TOO_LATE_TO_REVISE, _BETWEEN_REVISIONS, _WAIT_FOR_THE_STORE = 0.3, 0.1, 0.2
 _WAIT_FOR_HEARTBEATS_S = 3
 _PURGE_EVERY_S = 60
+_TRAIL_STEP_S, _TRAIL_STEPS = 5, 12
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,7 @@ class Controller:
             tasks.create_task(self.exchange.channel.run())
             tasks.create_task(self.exchange.save_reports())
             tasks.create_task(self._purge())
+            tasks.create_task(self._keep_trails())
             if url := self.ward.site.live.webhook_url:
                 tasks.create_task(deliver_alerts(self.alerts, url, self._tls))
             await in_thread(self._planner.prepare)
@@ -238,6 +240,14 @@ class Controller:
         metrics.servers_up.set(sum(server.state == "up" for server in self.ward.servers.values()))
         metrics.open_alerts.set(sum(alert.is_open for alert in self.alerts.by_id.values()))
         metrics.broker_connected.set(self.exchange.channel.is_connected)
+
+    async def _keep_trails(self) -> None:
+        while True:
+            await asyncio.sleep(_TRAIL_STEP_S)
+            for patient in self.ward.patients.values():
+                if patient.in_force:
+                    hundredths = round(100 * patient.score["criticality"])
+                    patient.trail = (*patient.trail, hundredths)[-_TRAIL_STEPS:]
 
     async def _purge(self) -> None:
         ward = self.ward

@@ -102,6 +102,7 @@ class Exchange:
         previous = patient.last_result
         self._ward.notice(patient, (entry for _, entry in report.entries))
         patient.cpu_ghz, patient.strip = report.cpu_ghz, report.strip or patient.strip
+        patient.is_synthetic = report.synthetic
         result = patient.last_result
         if report.wants_plan or (result and result is not previous and result.failed_server):
             self._ask_for_plan(patient.id)

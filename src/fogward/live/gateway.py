@@ -45,7 +45,7 @@ class Gateway:
         self._scoring, self._slot_s = site.criticality, site.slot_s or 1.0
         self._in_force: InForce = {}
         self._criticality = self._planned_criticality = site.criticality.before_first_reading
-        self._wants_plan = False
+        self._wants_plan = self.is_synthetic = False
         self._ecg, self._sampling_hz, self._ecg_us = np.empty(0, np.float32), 250.0, 0
         self._strip: Strip | None = None
         self._order: Order | None = None
@@ -116,6 +116,7 @@ class Gateway:
                 wants_plan=self._wants_plan,
                 has_more=has_more,
                 strip=self._strip,
+                synthetic=self.is_synthetic,
             )
             self._wants_plan, self._strip = False, None
             await channel.publish(topic, self._seal.close(report, topic))

@@ -104,6 +104,7 @@ class Report(Message):
     wants_plan: bool = False
     has_more: bool = False
     strip: Strip | None = None
+    synthetic: bool = False
 
 
 class Destination(Message):

@@ -54,6 +54,9 @@ class LivePatient:
     lateness: deque[bool] = field(default_factory=lambda: deque(maxlen=10))
     strip: Strip | None = None
     watched_until: float = 0
+    is_synthetic: bool = False
+    trail: tuple[int, ...] = ()
+    """Criticality in hundredths over the last minute, oldest first."""
 
     cpu_ghz: float | None = None
     megacycles: Measurement = field(default_factory=Measurement)

@@ -35,6 +35,7 @@ _SYNTHETIC_COURSE_S = 180
 
 class Sink(Protocol):
     clock: Clock
+    is_synthetic: bool
 
     async def add_readings(self, readings: list[Reading]) -> bool:
         """Whether they are now on disk."""
@@ -44,6 +45,7 @@ class Sink(Protocol):
 
 async def synthetic(sink: Sink, patient: str, seed: int) -> None:
     """A reading and a second of ECG, each second. The course starts again every three minutes."""
+    sink.is_synthetic = True
     random = np.random.default_rng([seed, zlib.crc32(patient.encode())])
     course, ecg = Course.draw(random), SyntheticEcg(int(random.integers(2**31)))
     await asyncio.sleep(random.random())

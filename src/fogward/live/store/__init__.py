@@ -14,6 +14,7 @@ from fogward.live.network import Tls
 from fogward.live.store import schema
 from fogward.live.store.database import open_database
 from fogward.vitals.readings import MEASURES
+from fogward.vitals.signs import VITALS
 
 Row = dict[str, Any]
 
@@ -116,6 +117,18 @@ class Store:
         query = select(table).where(table.c.patient == patient, time_us > after_us).limit(limit)
         rows = self._rows(query.order_by(time_us.desc() if latest else time_us))
         return rows[::-1] if latest else rows
+
+    def extremes(self, patient: str, after_us: int, step_us: int) -> list[Row]:
+        """Each vital's lowest and highest reading in each step of time, oldest first."""
+        readings = schema.readings.c
+        step = (readings.time_us // step_us).label("step")
+        query = select(
+            step,
+            func.max(readings.time_us).label("time_us"),
+            *(func.min(readings[vital]).label(f"{vital}_low") for vital in VITALS),
+            *(func.max(readings[vital]).label(f"{vital}_high") for vital in VITALS),
+        ).where(readings.patient == patient, readings.time_us > after_us)
+        return self._rows(query.group_by("step").order_by("step"))
 
     def latest_plans(self, limit: int, *, whole: bool = False) -> list[Row]:
         """Oldest first."""
