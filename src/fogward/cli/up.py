@@ -24,10 +24,13 @@ def up(
         from fogward.live.waiting import run_until_signalled
 
     async def announce(url: str, api: "httpx.AsyncClient") -> None:
+        link = (await api.post("/ui/links")).raise_for_status().json()
         print(
             f"fogward is up at {url}\n"
             f"  {patients} synthetic patients and {servers} servers; "
             "CPU speeds, radio links and task weights are emulated\n"
+            f"  Dashboard: {url}{link['path']}\n"
+            f"             (signs you in once, within {link['minutes']} minutes)\n"
             f"  API token: {state / 'admin.token'}\n"
             f"  Logs:      {state / 'logs'}\n"
             "Press Ctrl-C to stop.",

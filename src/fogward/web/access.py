@@ -12,6 +12,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from fogward.errors import InputError
 from fogward.live.store import schema
 from fogward.live.ward import ConflictError, Ward
+from fogward.web.sessions import Sessions
 
 Role = Literal["admin", "read-only"]
 
@@ -23,6 +24,7 @@ REQUESTS_A_SECOND, BURST = 200, 1000
 class User:
     name: str
     role: Role
+    digest: str = field(default="", repr=False)
     _allowance: float = field(default=BURST, repr=False)
     _counted_at: float = field(default=0, repr=False)
 
@@ -45,7 +47,7 @@ class Tokens:
             schema.tokens, {"name": ADMIN, "role": "admin", "digest": _digest(admin_token)}
         )
         rows = ward.store.everyone(schema.tokens)
-        self._users = {row["digest"]: User(row["name"], row["role"]) for row in rows}
+        self._users = {row["digest"]: User(row["name"], row["role"], row["digest"]) for row in rows}
 
     @property
     def users(self) -> list[User]:
@@ -54,6 +56,9 @@ class Tokens:
     def user_of(self, token: str) -> User | None:
         return self._users.get(_digest(token))
 
+    def user_with(self, digest: str | None) -> User | None:
+        return self._users.get(digest or "")
+
     async def create(self, name: str, role: Role) -> str:
         if any(user.name == name for user in self.users):
             raise ConflictError(f"there is already a token named {name!r}")
@@ -61,7 +66,7 @@ class Tokens:
         row = {"name": name, "role": role, "digest": _digest(token)}
         await self._ward.write(self._ward.store.put, schema.tokens, row)
         self._forget(name)
-        self._users[row["digest"]] = User(name, role)
+        self._users[row["digest"]] = User(name, role, row["digest"])
         return token
 
     async def revoke(self, name: str) -> None:
@@ -78,13 +83,20 @@ def _digest(token: str) -> str:
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
-async def signed_in(
-    request: Request,
-    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))],
-) -> User:
-    """Every route but the open ones depends on this, so a read-only user can change nothing."""
+Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
+
+
+def user_behind(request: Request, bearer: Bearer, *, for_data: bool = True) -> User | None:
     tokens: Tokens = request.app.state.tokens
-    user = tokens.user_of(bearer.credentials) if bearer else None
+    sessions: Sessions = request.app.state.sessions
+    if bearer:
+        return tokens.user_of(bearer.credentials)
+    return tokens.user_with(sessions.digest_in(request, needs_page_key=for_data))
+
+
+async def signed_in(request: Request, bearer: Bearer) -> User:
+    """Every route but the open ones depends on this, so a read-only user can change nothing."""
+    user = user_behind(request, bearer)
     if user is None:
         raise HTTPException(401, "a valid token is needed", {"WWW-Authenticate": "Bearer"})
     if not user.take_request():

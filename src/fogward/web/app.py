@@ -14,6 +14,9 @@ from fogward.live.store import StoreError
 from fogward.live.ward import ConflictError
 from fogward.web import operations, patients
 from fogward.web.access import Tokens, signed_in
+from fogward.web.dashboard import feed, pages, sign_in
+from fogward.web.headers import SafeHeaders
+from fogward.web.sessions import Sessions
 
 
 def create_app(controller: Controller, admin_token: str) -> FastAPI:
@@ -24,6 +27,9 @@ def create_app(controller: Controller, admin_token: str) -> FastAPI:
         openapi_url=None,
     )
     app.state.controller, app.state.tokens = controller, Tokens(controller.ward, admin_token)
+    app.state.sessions, app.state.door = Sessions(admin_token), sign_in.Door()
+    app.state.feed = feed.Feed(controller)
+    app.add_middleware(SafeHeaders)
     metrics = controller.ward.metrics
 
     @app.get("/healthz", tags=["operations"])
@@ -45,7 +51,10 @@ def create_app(controller: Controller, admin_token: str) -> FastAPI:
     async def openapi() -> JSONResponse:
         return JSONResponse(app.openapi())
 
+    guarded.include_router(feed.router, prefix="/ui", include_in_schema=False)
     app.include_router(guarded)
+    app.include_router(sign_in.router, prefix="/ui", include_in_schema=False)
+    app.include_router(pages.router, include_in_schema=False)
 
     async def refuse(_: Request, error: Exception) -> JSONResponse:
         refusal = _as_refusal(error)

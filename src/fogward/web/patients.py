@@ -1,6 +1,7 @@
 """Routes for patients and their readings."""
 
 import asyncio
+import re
 from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import quote
@@ -23,6 +24,9 @@ from fogward.web.requests import NamedPatient, Running, json_of, record_of, take
 from fogward.web.views import patient_views, reading_view, result_view
 
 router = APIRouter(tags=["patients"])
+
+# Discharging "x/credential" would revoke the credential of "x" instead.
+_UNADDRESSABLE = re.compile(r"^\.\.?$|/(readings|results|charges|credential)$")
 
 MAX_PAGE = 10_000
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
@@ -69,6 +73,8 @@ async def enrol_patient(request: Request, controller: Running) -> Row:
     new = await record_of(request, Enrolment)
     if new.id != new.id.strip():
         raise InputError("cannot start or end with a space", place="id")
+    if _UNADDRESSABLE.search(new.id):
+        raise InputError("would be taken for another route in a URL", place="id")
     credential = await controller.ward.enrol_patient(new.id, new.name, new.ranges)
     return {"id": new.id, "credential": credential}
 

@@ -1,0 +1,44 @@
+// One vital over time, against its normal band.
+
+import { chart, dots, extent, line } from "./charts.js";
+import { h } from "./dom.js";
+import { duration, reading } from "./format.js";
+import { vitalValue } from "./marks.js";
+
+const GAP_SHARE = 1 / 30;
+
+/** `steps` are [time, lowest, highest]. */
+export function trend({ vital, label, unit }, patient, steps, measured_s, span_s, now_s) {
+  const [low, high] = patient.bands[vital];
+  const x = [now_s - span_s, now_s];
+  const shown = steps.filter(([time_s]) => time_s >= x[0] && time_s <= now_s + 5);
+  const pointsOf = (run) => run.flatMap(([time_s, least, most]) => [[Math.min(time_s, now_s), least], [Math.min(time_s, now_s), most]]);
+  const values = pointsOf(shown).map(([, value]) => value);
+  const runs = unbroken(shown, span_s * GAP_SHARE);
+  const range = values.length ? `${reading(vital, Math.min(...values))} to ${reading(vital, Math.max(...values))}` : "no readings";
+  return h(
+    "section.card.trend-card",
+    { "aria-label": label },
+    h("div.bar", h("h3.grow", label, " ", h("span.note", unit)), vitalValue(patient, vital)),
+    chart({
+      label: `${label} over ${duration(span_s)}: ${range}. Normal is ${low} to ${high}.`,
+      x,
+      y: extent([low, high, ...values]),
+      xTicks: [[x[0], `−${duration(span_s)}`], [now_s, "now"]],
+      yTicks: [low, high].map((edge) => [edge, edge]),
+      marks: (at) => [
+        h("path.band", { d: line([[x[0], low], [x[1], low], [x[1], high], [x[0], high]].map(at)) }),
+        h("path.trace", { d: runs.map((run) => line(pointsOf(run).map(at))).join("") }),
+        h("path.dots", { d: dots(pointsOf(runs.map((run) => run.at(-1))).map(at)) }),
+      ],
+    }),
+    h("p.note", measured_s == null ? "Never measured" : `${duration(now_s - measured_s)} ago · ${range}`),
+  );
+}
+
+/** No line is drawn across a time without readings. */
+function unbroken(steps, gap_s) {
+  const runs = [];
+  steps.forEach((step, index) => (index && step[0] - steps[index - 1][0] <= gap_s ? runs.at(-1).push(step) : runs.push([step])));
+  return runs;
+}

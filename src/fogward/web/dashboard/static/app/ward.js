@@ -1,0 +1,157 @@
+// The ward: every patient, sickest first. Only the rows in sight exist, so its size costs little.
+
+import { enrol } from "./dialogs.js";
+import { h } from "./dom.js";
+import { count, duration, linkTo, nameOf, NONE, number, placeOf } from "./format.js";
+import { criticality, flags, news2Badge, RISKS, tag, vitalValue } from "./marks.js";
+import { SteadyOrder } from "./steady.js";
+
+const SPARE_ROWS = 6;
+// Noise smaller than this moves no row.
+const NOTICED_CHANGE = 0.03;
+const SHORT_LABELS = { heart_rate: "Pulse", spo2: "SpO₂", resp_rate: "Resp", systolic: "Sys", diastolic: "Dia", temperature: "Temp" };
+const FILTERS = {
+  All: () => true,
+  "At risk": (patient) => patient.risk !== "low",
+  Silent: (patient) => patient.silent || patient.time_s == null,
+  Late: (patient) => patient.late,
+};
+
+export class WardView {
+  title = "Ward";
+  #app;
+  #order = new SteadyOrder();
+  #ranks = new Map();
+  #choice;
+  #rows = [];
+  #arrangedFor;
+  #drawnFrom = 0;
+
+  constructor(app, place) {
+    this.#app = app;
+    this.#choice = { search: "", filter: "All", place };
+  }
+
+  onScroll() {
+    if (this.#inSight().first !== this.#drawnFrom) this.#app.redraw();
+  }
+
+  describe(state) {
+    const { ward } = state;
+    if (this.#arrangedFor !== ward) this.#arrange(ward);
+    const { first, size } = this.#inSight();
+    this.#drawnFrom = first;
+    return [
+      this.#tools(state),
+      h(
+        "table.ward.live",
+        { "aria-label": "Patients, sickest first", "aria-rowcount": this.#rows.length + 1 },
+        h("thead", heading(ward.signs)),
+        h(
+          "tbody",
+          { ...this.#order.listeners, style: `--rows: ${this.#rows.length}; --above: ${first}` },
+          this.#rows.slice(first, first + size).map((patient, index) => row(patient, first + index, state)),
+        ),
+      ),
+      !this.#rows.length && h("p.empty", ward.patients.length ? "No patient matches." : "Nobody is enrolled yet."),
+      h("p.note", "Sorted by NEWS2 risk, then criticality. ▲ ▼ outside the patient's range. Partial: an observation is missing, so NEWS2 may be higher. Late: the task is expected to miss its deadline."),
+    ];
+  }
+
+  onKey(event) {
+    const step = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
+    const link = step && event.target.closest("tbody tr")?.[step]?.querySelector("a");
+    const target = event.key === "/" && !event.target.matches("input") ? document.querySelector("[type=search]") : link;
+    if (!target) return;
+    event.preventDefault();
+    target.focus();
+  }
+
+  #arrange(ward) {
+    const rankOf = ({ id, criticality: now }) => (Math.abs(this.#ranks.get(id) - now) < NOTICED_CHANGE ? this.#ranks.get(id) : now);
+    const ranks = (this.#ranks = new Map(ward.patients.map((patient) => [patient.id, rankOf(patient)])));
+    const { search, filter, place } = this.#choice;
+    const words = search.trim().toLowerCase();
+    const wanted = ward.patients
+      .filter(FILTERS[filter])
+      .filter((patient) => place === undefined || (patient.server ?? "") === place)
+      .filter((patient) => !words || `${patient.id} ${patient.name ?? ""}`.toLowerCase().includes(words))
+      .sort((a, b) => RISKS.indexOf(b.risk) - RISKS.indexOf(a.risk) || ranks.get(b.id) - ranks.get(a.id));
+    this.#rows = this.#order.arrange(wanted, (old) => ward.byId.get(old.id) ?? { ...old, discharged: true });
+    this.#arrangedFor = ward;
+  }
+
+  #inSight() {
+    const body = document.querySelector(".ward tbody");
+    const rowPx = body?.firstElementChild?.getBoundingClientRect().height || 48;
+    const size = Math.ceil(innerHeight / rowPx) + 2 * SPARE_ROWS;
+    const above = Math.floor(-(body?.getBoundingClientRect().top ?? 0) / rowPx) - SPARE_ROWS;
+    return { first: Math.max(0, Math.min(above, this.#rows.length - size)), size };
+  }
+
+  #choose(change) {
+    Object.assign(this.#choice, change);
+    this.#order = new SteadyOrder();
+    this.#arrangedFor = null;
+    this.#app.redraw();
+  }
+
+  #tools({ ward, canChange, isAdmin }) {
+    const { filter, place } = this.#choice;
+    const isNarrowed = this.#rows.length < ward.patients.length;
+    const summary = `${isNarrowed ? `${number(this.#rows.length)} of ` : ""}${count(ward.patients.length, "patient")}`;
+    const places = [undefined, ...ward.servers.map((server) => server.id), ""];
+    const filterButton = ([name, applies]) =>
+      h("button", { "aria-pressed": String(name === filter), onclick: () => this.#choose({ filter: name }) }, `${name} ${number(ward.patients.filter(applies).length)}`);
+    return [
+      h(
+        "div.bar",
+        h("h1", "Ward"),
+        h("span.note.grow", summary, this.#order.isHeld ? ", order held" : ", sickest first"),
+        isAdmin && h("button", { disabled: !canChange, onclick: enrol }, "Enrol patient"),
+      ),
+      h(
+        "div.bar.tools",
+        h("input.grow", { type: "search", placeholder: "Search name or id", "aria-label": "Search patients", oninput: (event) => this.#choose({ search: event.target.value }) }),
+        h(
+          "select",
+          { "aria-label": "Where the task runs", onchange: (event) => this.#choose({ place: places[event.target.selectedIndex] }) },
+          places.map((each) => h("option", { key: each, selected: each === place }, each === undefined ? "Anywhere" : `On ${each || "gateway"}`)),
+        ),
+        h("div.segments", { role: "group", "aria-label": "Show" }, Object.entries(FILTERS).map(filterButton)),
+      ),
+    ];
+  }
+}
+
+function heading(signs) {
+  const column = (name, label, unit) => h(`th.${name}`, { scope: "col" }, label, h("small", unit));
+  return h(
+    "tr",
+    column("who", "Patient"),
+    column("score", "NEWS2", "risk"),
+    signs.map(({ vital, unit }) => column("vital", SHORT_LABELS[vital], unit)),
+    column("level", "Criticality", "last minute"),
+    column("age", "Data", "age"),
+    column("place", "Task", "runs on"),
+  );
+}
+
+function row(patient, index, { ward, now_s }) {
+  const { id, time_s, silent, discharged } = patient;
+  return h(
+    "tr",
+    { key: id, "data-id": id, "data-risk": patient.risk, "aria-rowindex": index + 2, class: (silent || discharged) && "silent" },
+    h(
+      "th.who",
+      { scope: "row" },
+      h("a", { href: linkTo(id), title: nameOf(patient) }, nameOf(patient)),
+      h("small", discharged && tag("Discharged", "strong"), flags(patient), patient.name != null && h("span", id)),
+    ),
+    h("td.score", news2Badge(patient)),
+    ward.signs.map(({ vital }) => h("td.vital", vitalValue(patient, vital))),
+    h("td.level", criticality(patient)),
+    h("td.age", h("span", time_s == null ? NONE : duration(now_s - time_s)), silent && tag("Silent", "strong")),
+    h("td.place", h("span", placeOf(patient.server)), patient.late && tag("Late")),
+  );
+}
