@@ -5,6 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any, Literal
 
+import tomli_w
+
 from fogward.errors import InputError
 from fogward.formats.positions import Entry, read_entries
 from fogward.formats.records import validated
@@ -45,6 +47,12 @@ def read_site(path: Path | str) -> Site:
         _fill(content, "patients", SitePatient, keys, path.parent)
         _fill(content, "movement", Move, keys, path.parent)
         return validated(Site, content, also_known=("format", *_Listing.model_fields))
+
+
+def site_toml(site: Site) -> str:
+    """The text of a site file that needs no other file. Defaults are left out."""
+    content = site.model_dump(exclude_defaults=True, exclude_none=True)
+    return tomli_w.dumps({"format": _FileKeys().format, **content})
 
 
 def _parse(text: str) -> dict[str, Any]:

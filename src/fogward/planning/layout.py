@@ -52,8 +52,8 @@ class Layout:
         self.in_degrees = any(server.in_degrees for server in site.servers.each)
         self.server_points = np.array([s.point for s in listed if s.point], float).reshape(-1, 2)
         """East and north of each server. Empty where the site has no positions."""
-        entries = _entries_for(site, patients)
-        self.profiles = {patient: self._profile(patient, entries[patient]) for patient in patients}
+        self.entries = _entries_for(site, patients)
+        self.profiles = {name: self._profile(name, entry) for name, entry in self.entries.items()}
         self._last_moved: dict[str, Profile] = {}
 
     def problem(

@@ -118,7 +118,7 @@ def _map(layout: Layout, patients: list[str]) -> dict[str, Any] | None:
         return None
     of_patients = np.array([layout.profiles[patient].point for patient in patients], float)
     points = np.vstack([layout.server_points, of_patients.reshape(-1, 2)])
-    points_m = (_flattened_m(points) if layout.in_degrees and len(points) else points).round(1)
+    points_m = (flattened_m(points) if layout.in_degrees and len(points) else points).round(1)
     return {
         "range_m": layout.site.range_m,
         "servers": points_m[: len(layout.servers)].tolist(),
@@ -126,7 +126,7 @@ def _map(layout: Layout, patients: list[str]) -> dict[str, Any] | None:
     }
 
 
-def _flattened_m(degrees: Floats) -> Floats:
+def flattened_m(degrees: Floats) -> Floats:
     """Metres east and north of the first point, with true distance and bearing from it."""
     (east, north), (easts, norths) = np.radians(degrees[0]), np.radians(degrees).T
     bearing = np.arctan2(

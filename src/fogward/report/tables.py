@@ -16,12 +16,14 @@ def tables(replay: Replay) -> dict[str, pl.DataFrame]:
     """By file name."""
     files = {
         "slots.csv": _timed(replay, replay.slots),
-        "allocations.csv": _safe(replay.allocations.select(*_PROMISED, pl.exclude(_PROMISED))),
+        "allocations.csv": with_safe_ids(
+            replay.allocations.select(*_PROMISED, pl.exclude(_PROMISED))
+        ),
     }
     if replay.layout.site.outages:
-        files["outages.csv"] = _safe(_timed(replay, replay.outages))
+        files["outages.csv"] = with_safe_ids(_timed(replay, replay.outages))
     if replay.layout.site.patients.battery_wh:
-        files["batteries.csv"] = _safe(batteries(replay))
+        files["batteries.csv"] = with_safe_ids(batteries(replay))
     return files
 
 
@@ -30,7 +32,7 @@ def _timed(replay: Replay, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.select("slot", times, pl.exclude("slot"))
 
 
-def _safe(rows: pl.DataFrame) -> pl.DataFrame:
+def with_safe_ids(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(spreadsheet_safe(pl.col("^(patient|server)$")))
 
 

@@ -1,0 +1,105 @@
+"""The plots of `fogward size`."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+
+from fogward.report.charts import flattened_m
+from fogward.report.figures import BLUE, INK, LATE, MUTED, figure, line_style
+from fogward.studies.sizing.study import Sizing
+
+_WITH_COMMAS = "{x:,.10g}"
+_LABELS_APART = 0.06
+
+
+def draw_plots(sizing: Sizing, folder: Path, *, synthetic: bool) -> None:
+    basis = "Synthetic patients. " * synthetic + "Computed by the model, not measured."
+    note, slots = basis, len(sizing.replay.slots)
+    if sizing.sampled_slots < slots:
+        note += f" Profit and cost are estimates from {sizing.sampled_slots} of {slots:,} slots."
+    title = "Lateness and profit against server count"
+    with figure(folder / "by-count", title, columns=2, note=note) as (left, right):
+        _lateness(left, sizing)
+        _profit(right, sizing)
+    title = "Profit against patient cost, as the weights shift"
+    with figure(folder / "by-weight", title, note=note) as (panel,):
+        _weights(panel, sizing)
+    if sizing.candidates.site.has_positions:
+        with figure(folder / "map", "Where the servers go", note=basis) as (panel,):
+            _map(panel, sizing)
+
+
+def _lateness(panel: Axes, sizing: Sizing) -> None:
+    curve = sizing.by_count
+    panel.plot(curve["servers"], curve["late"], label="all servers up", **line_style(0))
+    if sizing.any_one_down:
+        worst = curve["late_with_one_down"]
+        panel.plot(curve["servers"], worst, label="worst one down", **line_style(1))
+    level = f"{sizing.level_percent:.10g}% on time"
+    panel.axhline(sizing.allowed_late, color=LATE, linestyle="--", label=level)
+    if sizing.target_late > sizing.allowed_late:
+        panel.axhline(sizing.target_late, color=MUTED, linestyle="--", label="sized for")
+    panel.set_yscale("symlog", linthresh=1, linscale=0.4)
+    panel.set_ylim(0, 2 * max(1, sizing.target_late, *curve["late"]))
+    _against_count(panel, sizing, f"Late tasks, of {len(sizing.replay.allocations):,}")
+
+
+def _profit(panel: Axes, sizing: Sizing) -> None:
+    panel.plot(sizing.by_count["servers"], sizing.by_count["profit"], **line_style(0))
+    _against_count(panel, sizing, "Profit")
+
+
+def _against_count(panel: Axes, sizing: Sizing, what: str) -> None:
+    count = len(sizing.replay.layout.servers)
+    panel.axvline(count, color=INK, linestyle=":", label=f"the answer: {count}")
+    panel.set(xlabel="Servers", ylabel=what)
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.yaxis.set_major_formatter(_WITH_COMMAS)
+
+
+def _weights(panel: Axes, sizing: Sizing) -> None:
+    curve, own = sizing.by_weight, sizing.replay.layout.site.settings.profit_weight
+    label = "profit weight : latency weight"
+    panel.plot(curve["patient_cost"], curve["profit"], label=label, **line_style(0))
+    here = curve.filter(profit_weight=own)
+    label = "the site's weights"
+    panel.scatter(here["patient_cost"], here["profit"], s=130, fc="none", ec=INK, label=label)
+    points = curve["patient_cost", "profit"].to_numpy()
+    spread, last = np.ptp(points, axis=0), None
+    for point, weight in zip(points, curve["profit_weight"], strict=True):
+        if last is None or (abs(point - last) > _LABELS_APART * spread).any():
+            text, last = f"{weight:g} : {2 - weight:g}", point
+            panel.annotate(text, tuple(point), (8, -11), textcoords="offset points", size=8)
+    panel.margins(0.12)
+    panel.set(xlabel="Patient cost: criticality × latency (ms)", ylabel="Profit")
+    panel.xaxis.set_major_locator(MaxNLocator(5))
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_formatter(_WITH_COMMAS)
+
+
+def _map(panel: Axes, sizing: Sizing) -> None:
+    layout = sizing.candidates
+    homes = np.array([profile.point for profile in layout.profiles.values()], float)
+    points = np.vstack([layout.server_points, homes])
+    points = flattened_m(points) if layout.in_degrees else points
+    sites, patients = np.split(points, [len(layout.servers)])
+    bought = set(sizing.replay.layout.servers)
+    chosen = sites[[server in bought for server in layout.servers]]
+    is_lost = pl.Series(list(layout.profiles)).is_in(sizing.beyond_help["patient"].to_list())
+    size = 2.5 if len(patients) > 300 else 4
+    panel.plot(*patients.T, "o", ms=size, color="#a9c8de", mew=0, label="patient")
+    if is_lost.any():
+        lost = patients[is_lost.to_numpy()]
+        panel.plot(*lost.T, "x", ms=4, color=LATE, label="at times beyond help")
+    panel.plot(*sites.T, "s", ms=3.5, mfc="none", color=MUTED, mew=0.6, label="candidate")
+    panel.plot(*chosen.T, "s", ms=6, color=INK, label="chosen")
+    for east, north in chosen if layout.site.range_m else ():
+        panel.add_patch(
+            Circle((east, north), layout.site.range_m or 0, fill=False, ec=BLUE, lw=0.5)
+        )
+    panel.set_aspect("equal", adjustable="datalim")
+    panel.set(xlabel="East (m)", ylabel="North (m)")

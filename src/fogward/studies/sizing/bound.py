@@ -1,0 +1,73 @@
+"""A count of servers below which no choice of sites, and no plan, meets the service level.
+
+A MILP keeps one rule, for many groups of a slot's tasks: no more of a group are on time than the
+open sites could hold, if each had the pick of the group.
+"""
+
+import math
+from collections.abc import Iterator
+
+import highspy
+import numpy as np
+
+from fogward.model.types import Ints
+from fogward.studies.sizing.demand import Demand, Sites
+from fogward.studies.sizing.seating import Loads
+
+_MOST_TASKS = 2000
+_OVERLAPS = 0, 0.5, 1
+"""A task is near another if that one can use at least this share of its sites."""
+_TIME_LIMIT_S = 20.0
+
+
+def lower_bound(demand: Demand, most_late: int, *, in_order: bool) -> tuple[int, Sites]:
+    """The count, and sites worth trying. `in_order` allows only the first so many candidates."""
+    spare = most_late - len(demand.beyond_help)
+    if demand.task_repeats.sum() <= spare:
+        return 0, ()
+    sites, tasks = np.arange(demand.candidates), len(demand.max_load)
+    columns = np.arange(len(sites) + tasks, dtype=np.int32)
+    is_late = columns[len(sites) :]
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("time_limit", _TIME_LIMIT_S)
+    highs.addVars(len(columns), np.zeros(len(columns)), np.ones(len(columns)))
+    highs.changeColsIntegrality(len(sites), columns[sites], np.ones(len(sites), np.uint8))
+    highs.changeColsCost(len(sites), columns[sites], np.ones(len(sites)))
+    highs.addRow(-np.inf, spare, tasks, is_late, demand.task_repeats.astype(float))
+    for site in sites[1:] if in_order else ():
+        highs.addRow(0, np.inf, 2, columns[site - 1 : site + 1], np.array([1.0, -1.0]))
+    for group in _groups(demand):
+        capacity = _capacity(demand.max_load[group])
+        used = np.concatenate((columns[sites][capacity > 0], is_late[group]))
+        seats = np.append(capacity[capacity > 0], np.ones(len(group))).astype(float)
+        highs.addRow(len(group), np.inf, len(used), used, seats)
+    highs.run()
+
+    least = math.ceil(max(highs.getInfo().mip_dual_bound, 1) - 1e-6)
+    is_optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    opened = (
+        np.flatnonzero(np.array(highs.getSolution().col_value)[sites] > 0.5)
+        if is_optimal
+        else sites[:0]
+    )
+    # The servers that are left when one is down must still meet the level.
+    return least + demand.any_one_down, tuple(opened.tolist())
+
+
+def _groups(demand: Demand) -> Iterator[Ints]:
+    """Each task, and for each slot those near each task. Leaving slots out only relaxes."""
+    sizes = np.diff(demand.slot_start)
+    busiest = np.argsort(-sizes, kind="stable")
+    for slot in busiest[: np.searchsorted(sizes[busiest].cumsum(), _MOST_TASKS) + 1]:
+        tasks = np.arange(*demand.slot_start[slot : slot + 2])[:_MOST_TASKS]
+        serves = (demand.max_load[tasks] > 0).astype(float)
+        shared = serves @ serves.T / serves.sum(axis=1)
+        groups = np.vstack([np.eye(len(tasks), dtype=bool), *(shared >= s for s in _OVERLAPS)])
+        yield from (tasks[group] for group in np.unique(groups, axis=0))
+
+
+def _capacity(max_load: Loads) -> Ints:
+    """For each site, the largest n such that n of these tasks can bear a load of n there."""
+    falling = np.sort(max_load, axis=0)[::-1]
+    return np.asarray((falling > np.arange(len(max_load))[:, None]).sum(axis=0))

@@ -1,0 +1,105 @@
+"""Choose sites: drop a server, swap sites until the service level holds again, and repeat."""
+
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from fogward.studies.sizing.demand import Demand, Sites, joined, without
+
+_SWAPS_PER_COUNT = 400
+_SHORTLIST = 12
+_RECENT_SITES = 3
+_MOST_WORK = 4e10
+"""Pairs of a task and a site to look at. Unlike a time limit, it leaves the answer repeatable."""
+
+
+class SiteSearch:
+    def __init__(self, demand: Demand, most_late: int, seed: int) -> None:
+        self._demand, self._most_late = demand, most_late
+        self._random = np.random.default_rng(seed)
+        self._serves = demand.max_load > 0
+        self._work = 0
+
+    def fewest_from(self, sites: Sites, least: int) -> Sites:
+        """From sites that meet the level, down to `least` if it can."""
+        while len(sites) > least and (fewer := self._repaired(self.shrunk(sites))) is not None:
+            sites = fewer
+        return sites
+
+    def grown_to_meet(self, sites: Sites, most: int) -> Sites | None:
+        while not self._demand.meets(sites, self._most_late):
+            if len(sites) >= most:
+                return None
+            sites = self.grown(sites)
+        return sites
+
+    def shrunk(self, sites: Sites, keep: Sequence[int] = ()) -> Sites:
+        return min(
+            (without(sites, site) for site in sites if site not in keep), key=self._shortfall
+        )
+
+    def grown(self, sites: Sites, avoid: Sequence[int] = ()) -> Sites:
+        """Tries the sites that reach the most tasks with few others, and some more at random."""
+        closed = np.setdiff1d(np.arange(self._demand.candidates), [*sites, *avoid])
+        rivals = self._serves[:, sites].sum(axis=1) - self._demand.any_one_down
+        promise = (self._demand.task_repeats * 0.1 ** rivals.clip(0)) @ self._serves
+        self._work += self._serves.size
+        ranked = closed[np.argsort(-promise[closed], kind="stable")]
+        best, rest = np.split(ranked, [_SHORTLIST // 2])
+        tried = [*best.tolist(), *self._random.permutation(rest)[: _SHORTLIST // 2].tolist()]
+        return min((joined(sites, site) for site in tried), key=self._shortfall)
+
+    def _repaired(self, sites: Sites) -> Sites | None:
+        """A tabu search on the quick estimate. The solver judges what passes, and the best."""
+        closed = self._demand.candidates - len(sites)
+        left: deque[int] = deque(maxlen=min(_RECENT_SITES, closed - 1))
+        best, seen = (self._shortfall(sites), sites), {sites}
+        if self._demand.meets(sites, self._most_late):
+            return sites
+        for _ in range(_SWAPS_PER_COUNT if sites else 0):
+            if self._work > _MOST_WORK:
+                break
+            larger = self.grown(sites, avoid=left)
+            newcomer = list(set(larger) - set(sites))
+            sites = self.shrunk(larger, keep=newcomer)
+            if sites in seen:
+                sites = without(larger, self._random.choice(without(larger, newcomer[0])))
+            left.extend(set(larger) - set(sites))
+            shortfall = self._shortfall(sites)
+            if not shortfall[0] and self._demand.meets(sites, self._most_late):
+                return sites
+            best = min(best, (shortfall, sites))
+            seen.add(sites)
+        return best[1] if self._demand.meets(best[1], self._most_late) else None
+
+    def _shortfall(self, sites: Sites) -> tuple[int, int]:
+        """Late tasks beyond the level, and then all of them, summed over the cases."""
+        late = self._demand.estimate(sites)
+        self._work += len(self._serves) * len(sites) * len(late)
+        return int((late - self._most_late).clip(0).sum()), int(late.sum())
+
+
+def first_to_meet(demand: Demand, order: Sequence[int], most_late: int) -> Sites:
+    """The shortest start of an order of sites that meets the level, found by bisection."""
+
+    def first(count: int) -> Sites:
+        return tuple(sorted(order[:count]))
+
+    counts = range(len(order))
+    return first(bisect_left(counts, True, key=lambda n: demand.meets(first(n), most_late)))
+
+
+def most_covering_first(demand: Demand) -> list[int]:
+    """Each next site can serve the most of the urgent tasks that have the fewest sites so far."""
+    order: list[int] = []
+    serves = demand.max_load > 0
+    covers, closed = np.zeros(len(serves), np.int64), list(range(demand.candidates))
+    while closed:
+        helped = serves[:, closed].any(axis=1)
+        neediest = helped & (covers == covers[helped].min(initial=len(order)))
+        gains = demand.task_repeats[neediest] @ serves[neediest][:, closed]
+        order.append(closed.pop(int(gains.argmax())))
+        covers += serves[:, order[-1]]
+    return order
