@@ -150,7 +150,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_the_pool(cli, held_s
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
-        # Without its dashboard a scheduler still serves HTTP, by default on every interface.
+        # Without its dashboard a scheduler still serves HTTP, by default on a fixed port.
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         sweep, worker = held_sweep("s.toml", "--scheduler", cluster.scheduler_address)

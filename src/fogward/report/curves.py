@@ -25,7 +25,5 @@ def draw_curve(
     mean, margin = np.array([mean_of(group, value) for _, group in groups], float).T
     order = np.argsort(x)
     x, mean, margin = np.take(x, order).tolist(), mean[order], margin[order]
-    # On a logarithmic axis, an interval that reaches zero would fill the panel.
-    below = np.where(margin < mean, margin, 0) if panel.get_yscale() == "log" else margin
     panel.plot(x, mean, **style)
-    panel.errorbar(x, mean, (below, margin), fmt="none", color=style["color"], lw=0.9, capsize=2)
+    panel.errorbar(x, mean, margin, fmt="none", color=style["color"], lw=0.9, capsize=2)

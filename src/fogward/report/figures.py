@@ -74,7 +74,7 @@ def figure(
             for line, label in zip(*panel.get_legend_handles_labels(), strict=True)
         }
         if lines:
-            across = max(4, 2 * columns)
+            across = max(1, int(size[0] / (0.6 + 0.08 * max(map(len, lines)))))
             body.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=across)
         for panel in panels:
             _label_logarithms_plainly(panel)

@@ -16,13 +16,13 @@ from fogward.studies.claims import Claim
 from fogward.studies.reproduce import CRITICALITY_SIZE, PATIENTS, Effort
 
 # The best plan is dashed and unmarked, because `auto` mostly lies right under it.
-_LIMIT = {"color": INK, "linestyle": "--", "linewidth": 1, "zorder": 3}
+_LIMIT: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1, "zorder": 3}
 _STYLES: dict[str, dict[str, Any]] = {
     "base": {"label": "Base", **line_style(1)},
     "umpm": {"label": "UMPM", **line_style(2)},
     "auto": {"label": "auto", **line_style(0)},
-    "exact": {"label": "optimum (exact)", **_LIMIT},
-    "milp": {"label": "MILP, to match UMPM", "color": LATE, "marker": "D"},
+    "exact": {"label": "optimum", **_LIMIT},
+    "milp": {"label": "MILP", "color": LATE, "marker": "D"},
 }
 _UTILITY = pl.col("utility")
 
@@ -86,12 +86,20 @@ def _draw_solvers(panel: Axes, runs: pl.DataFrame, across: str, value: pl.Expr) 
 
 
 def _against_servers(grid: pl.DataFrame, stem: Path, title: str, measure: str) -> None:
+    """The lower row compares plans for the same problem, and so has far narrower intervals."""
     note = _note(grid, "Infeasible problems are included.")
-    with figure(stem, title, columns=len(PATIENTS), note=note) as panels:
-        for panel, patients in zip(panels, PATIENTS, strict=True):
-            _draw_solvers(panel, grid.filter(patients=patients), "servers", pl.col(measure))
-            panel.set(title=f"{patients} patients", xlabel="servers")
-        panels[0].set_ylabel("utility" if measure == "utility" else "criticality × latency, ms")
+    best = pl.when(solver="exact").then(measure).max().over("patients", "servers", "seed")
+    grid = grid.with_columns(difference=pl.col(measure) - best)
+    with figure(stem, title, rows=2, columns=len(PATIENTS), note=note) as panels:
+        above, below = panels[: len(PATIENTS)], panels[len(PATIENTS) :]
+        for upper, lower, patients in zip(above, below, PATIENTS, strict=True):
+            own = grid.filter(patients=patients)
+            _draw_solvers(upper, own, "servers", pl.col(measure))
+            _draw_solvers(lower, own, "servers", pl.col("difference"))
+            upper.set_title(f"{patients} patients")
+            lower.set_xlabel("servers")
+        above[0].set_ylabel("utility" if measure == "utility" else "criticality × latency, ms")
+        below[0].set_ylabel("difference from the optimum")
 
 
 def _convergence(umpm: pl.DataFrame, stem: Path) -> None:
@@ -134,15 +142,15 @@ def _dense(runs: pl.DataFrame, stem: Path) -> None:
             **_LIMIT,
         )
         right.set_yscale("log")
-        _draw_solvers(right, runs, "patients", 100 * (1 - _UTILITY / pl.col("bound")))
-        for panel, name in ((left, "utility"), (right, "utility below the bound, %")):
+        _draw_solvers(right, runs, "patients", (pl.col("bound") - _UTILITY) / pl.col("patients"))
+        for panel, name in ((left, "utility"), (right, "utility below the bound, a patient")):
             panel.set_xticks(list(sizes), labels)
             panel.set(xlabel="patients, and servers", ylabel=name)
 
 
 def _time(runs: pl.DataFrame, stem: Path) -> None:
     servers = runs["servers"].unique().sort().to_list()
-    more = "HiGHS stops at UMPM's utility; exact proves the optimum."
+    more = "The MILP stops at UMPM's utility. The optimum is proved by exact."
     if timed_out := len(runs.filter(status="timed out")):
         more += f" {timed_out} MILP runs are counted at their time limit."
     with figure(stem, "Fig. 7. Run time", columns=len(servers), note=_note(runs, more)) as panels:

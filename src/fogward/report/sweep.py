@@ -129,7 +129,8 @@ def _plot_against(key: str | None, sweep: Sweep, panels: list[Axes]) -> None:
             panel.set_xscale("log")
         if not is_scale:
             labels = [printable(_text(choice))[:_LONGEST_LABEL] for choice in choices]
-            is_tight = sum(map(len, labels)) > _LONGEST_LABEL
-            panel.set_xticks(at, labels, **({"rotation": 25, "ha": "right"} if is_tight else {}))
+            panel.set_xticks(at, labels)
+            if sum(map(len, labels)) > _LONGEST_LABEL:
+                panel.set_xticks(at, labels, rotation=25, ha="right")
         elif len(at) <= _MOST_TICKS:
             panel.set_xticks(at)

@@ -88,8 +88,8 @@ def _convergence(grid: pl.DataFrame) -> Iterator[Claim]:
         yield Claim(
             f"umpm_rounds_{patients}",
             paper,
-            *mean_of(grid.filter(patients=patients), pl.col("rounds_umpm")),
-            f"Fig. 6a: UMPM's rounds at {patients} patients, with the last, which changes nothing",
+            *mean_of(grid.filter(patients=patients), pl.col("rounds_umpm") - 1),
+            f"Fig. 6a: UMPM's rounds that change the plan, at {patients} patients",
         )
 
 

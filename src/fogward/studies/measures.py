@@ -31,7 +31,7 @@ MEASURES: dict[str, Any] = {
 }
 
 # Student's t at 97.5%, for the degrees of freedom at which its series is too rough.
-_T_OF_FEW = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776}
+_T_OF_FEW = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776, 5: 2.571}
 
 
 def measures(result: Result) -> Row:

@@ -47,13 +47,13 @@ FULL = Effort(
     dense_seeds=5,
     dense_sizes=((100, 20), (200, 40), (400, 80), (600, 120), (800, 160), (1000, 200)),
     dense_rounds=AUTO_ROUNDS,
-    timed_seeds=10,
+    timed_seeds=5,
     timed_servers=(4, 8, 12),
     milp_limit_s=30,
 )
 QUICK = Effort(
-    seeds=6,
-    dense_seeds=2,
+    seeds=5,
+    dense_seeds=3,
     dense_sizes=((100, 20), (400, 80), (1000, 200)),
     dense_rounds=3,
     timed_seeds=2,

@@ -91,7 +91,8 @@ def _as_they_end(
     names: list[str], submit: Callable[[str], Future[Reply]], width: int
 ) -> Iterator[tuple[str, Reply]]:
     """Only a few jobs a worker are out at a time, since each may carry a copy of large data."""
-    waiting, out = iter(names), {}
+    waiting = iter(names)
+    out: dict[Future[Reply], str] = {}
     while True:
         for name in islice(waiting, max(_LEAST_OUT, 4 * width) - len(out)):
             out[submit(name)] = name

@@ -30,7 +30,7 @@ from fogward.studies.generated import Generated
 from fogward.studies.measures import AUTO_ROUNDS, MEASURES, Row, measures
 from fogward.studies.points import Point, points_of
 from fogward.studies.replay import replay
-from fogward.studies.runner import Failure, prepare_solvers, run_jobs
+from fogward.studies.runner import Failure, run_jobs
 from fogward.vitals.readings import Readings
 
 FAILED = "failed"
@@ -81,6 +81,8 @@ def sweep(
             jobs[job] = partial(run, solvers[name], seed, study.time_limit, study.work_limit)
             cells.append(({"point": index, "seed": seed, "solver": name}, job))
 
+    # A replay runs UMPM beside any solver.
+    built_in = [name for name in solvers if name in BUILT_IN] + ["umpm"] * bool(study.recordings)
     if fresh and journal:  # Only now, so that a slip in the study loses nothing.
         journal.unlink(missing_ok=True)
     values = run_jobs(
@@ -88,7 +90,7 @@ def sweep(
         workers=workers,
         scheduler=scheduler,
         timeout_s=study.timeout_s,
-        prepare=partial(_prepare, folders),
+        prepare=partial(_prepare, folders, built_in),
         journal=journal,
         on_progress=on_progress,
     )
@@ -157,9 +159,10 @@ def _look_in(folders: list[str]) -> None:
     sys.path += [folder for folder in folders if folder not in sys.path]
 
 
-def _prepare(folders: list[str]) -> None:
+def _prepare(folders: list[str], built_in: list[str]) -> None:
     _look_in(folders)
-    prepare_solvers()
+    for name in built_in:
+        BUILT_IN[name].prepare()
 
 
 def _seed_shared_generators(solver: str, seed: int) -> None:
