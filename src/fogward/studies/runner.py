@@ -98,7 +98,8 @@ def _as_they_end(
             out[submit(name)] = name
         if not out:
             return
-        for future in wait(out, return_when=FIRST_COMPLETED).done:
+        # With Polars' signal handler in place, Ctrl-C does not end a wait that has no timeout.
+        for future in wait(out, timeout=0.2, return_when=FIRST_COMPLETED).done:
             yield out.pop(future), _reply(future)
 
 
