@@ -21,8 +21,8 @@ def bedside(controller: Controller, patient: LivePatient) -> Row:
     if strip and now_us() - strip.time_us > (3 * controller.slot_s + 5) * US_PER_S:
         strip = None
     parts = scores({patient.id: patient.in_force}, scoring).select(
-        points=pl.struct(**points(scoring)),
-        severity=pl.struct(**{str(vital): contribution(vital, scoring) for vital in VITALS}),
+        points=pl.struct(part.alias(name) for name, part in points(scoring).items()),
+        severity=pl.struct(contribution(vital, scoring).alias(vital) for vital in VITALS),
         news2="news2",
         partial="news2_partial",
         risk="news2_risk",

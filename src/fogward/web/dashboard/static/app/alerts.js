@@ -9,6 +9,16 @@ import { SteadyOrder } from "./steady.js";
 const IN_THE_RAIL = 30;
 const PAST_SHOWN = 100;
 const isClosed = (alert) => alert.ended && alert.acknowledged;
+const acknowledge = (alert) => change("POST", `/api/v1/alerts/${alert.id}/acknowledge`);
+
+/** An outage leaves an alert for every patient. One about NEWS2 has to be seen by itself. */
+function sweepButton({ ward, isAdmin, canChange }) {
+  const over = ward.alerts.filter((alert) => alert.ended && !alert.acknowledged && alert.kind !== "news2");
+  const onclick = async () => {
+    for (const alert of over) if (!(await acknowledge(alert))) return;
+  };
+  return isAdmin && h("button", { disabled: !canChange || !over.length, onclick }, `Acknowledge ${count(over.length, "ended system alert")}`);
+}
 
 export function subjectOf({ kind, subject }, ward) {
   if (kind === "server") return `Server ${subject}`;
@@ -17,12 +27,16 @@ export function subjectOf({ kind, subject }, ward) {
 
 function item(alert, { ward, isAdmin, canChange }) {
   const subject = subjectOf(alert, ward);
-  const acknowledge = () => change("POST", `/api/v1/alerts/${alert.id}/acknowledge`);
+  const onclick = (event) => {
+    // The button is about to go, and the keyboard's place would go with it.
+    event.target.closest("li").querySelector("a").focus();
+    acknowledge(alert);
+  };
   const canAcknowledge = isAdmin && !alert.acknowledged && !alert.gone;
   return h(
     "li.alert",
     { key: alert.id, "data-id": alert.id, "data-risk": alert.kind === "news2" && alert.level, class: (alert.acknowledged || alert.gone) && "seen" },
-    h("a", { href: alert.kind === "server" ? "#/fog" : linkTo(alert.subject) }, subject),
+    h("a", { href: alert.kind === "server" ? "#/fog" : linkTo(alert.subject), title: subject }, subject),
     h("span.note.when", timeOf(alert.raised)),
     h("p.what", alert.text),
     h(
@@ -32,7 +46,7 @@ function item(alert, { ward, isAdmin, canChange }) {
         alert.acknowledged ? `Acknowledged by ${alert.acknowledged_by} at ${timeOf(alert.acknowledged)}. ` : !isAdmin && "Not acknowledged. ",
         alert.ended ? `Ended ${timeOf(alert.ended)}` : alert.gone ? "Closed" : "Ongoing",
       ),
-      canAcknowledge && h("button", { disabled: !canChange, "aria-label": `Acknowledge ${subject}: ${alert.text}`, onclick: acknowledge }, "Acknowledge"),
+      canAcknowledge && h("button", { disabled: !canChange, "aria-label": `Acknowledge ${subject}: ${alert.text}`, onclick }, "Acknowledge"),
     ),
   );
 }
@@ -86,7 +100,7 @@ export class AlertsView {
   describe(state) {
     const past = this.#stored.value?.filter(isClosed).slice(0, PAST_SHOWN);
     return [
-      h("div.bar", h("h1", "Alerts"), h("span.note", summary(state.ward))),
+      h("div.bar", h("h1", "Alerts"), h("span.note.grow.wide", summary(state.ward)), sweepButton(state)),
       h("p.note", "An alert stays open until its cause has ended and someone has acknowledged it."),
       h("section.stack", { "aria-label": "Open" }, this.#open.list(state)),
       h(

@@ -31,7 +31,7 @@ function open(title, body, action, submit) {
 
 dialog.addEventListener("close", () => dialog.open || dialog.replaceChildren());
 
-/** A change that needs no question. Its effect comes back by the stream. */
+/** A change that needs no question. Gives the answer, or nothing if it was refused. */
 export const change = (method, path, body) => ask(method, path, body).catch((refusal) => open("That did not work", h("p", refusal.message)));
 
 export function enrol() {

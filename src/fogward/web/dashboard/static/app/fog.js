@@ -73,7 +73,7 @@ export class FogView {
 
 function capacity({ state, cpu_ghz, emulated, active_tasks, max_tasks, refused_tasks }) {
   if (cpu_ghz == null || state === "down") return "No heartbeat";
-  return [h("span", `${cpu_ghz.toFixed(1)} GHz${emulated ? ", emulated" : ""}`), h("br"), `${active_tasks} of ${max_tasks} tasks running, ${number(refused_tasks)} refused`];
+  return [h("span", `${cpu_ghz.toFixed(1)} GHz${emulated ? ", emulated" : ""}`), h("br"), `Tasks ${active_tasks}/${max_tasks}, ${number(refused_tasks)} refused`];
 }
 
 function drainButton({ id, draining }, { canChange }) {
@@ -109,7 +109,7 @@ function predictionCard(patients) {
           chart({ kind: "tall", label: error, x: range, y: range, xTicks: ticks, yTicks: ticks, marks }),
           h("p.note", h("b", `${error}. `), "Each dot is a patient's last task: predicted across, measured up, in ms. Above the line it was slower than predicted."),
         ]
-      : h("p.empty", "No task has been measured yet."),
+      : h("p.empty", "No recent task has both a prediction and a measurement."),
   );
 }
 
@@ -132,5 +132,5 @@ function profitCard(plans, now_s) {
       h("p.note", h("b", `${latest}. `), "Fees less costs, as planned, in the site's unit of price."),
     ];
   };
-  return h("section.card.stack", { "aria-label": "Profit" }, h("h2", "Profit a slot"), plans.warning, points.length > 1 ? plot() : h("p.empty", "Too few slots so far."));
+  return h("section.card.stack", { "aria-label": "Profit" }, h("h2", "Profit over time"), plans.warning, points.length > 1 ? plot() : h("p.empty", "Too few slots so far."));
 }

@@ -16,7 +16,7 @@ export const linkTo = (id) => `#/patient/${encodeURIComponent(id)}`;
 
 export function duration(seconds) {
   if (seconds < 90) return `${Math.max(0, Math.floor(seconds))} s`;
-  if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;
+  if (seconds < 120 * 60) return `${Math.round(seconds / 60)} min`;
   return seconds < 48 * 3600 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} d`;
 }
 

@@ -9,7 +9,7 @@ import { Polled } from "./polled.js";
 import { latencyCard, placementCard } from "./task.js";
 import { trend } from "./trends.js";
 
-const SPANS_S = { "5 min": 300, "1 h": 3600, "24 h": 86_400 };
+const SPANS_S = { "2 min": 120, "15 min": 900, "2 h": 7200, "24 h": 86_400 };
 
 export class PatientView {
   title = "Patient";
@@ -20,7 +20,7 @@ export class PatientView {
 
   constructor(app, id) {
     [this.#app, this.patient] = [app, id];
-    this.#setSpan(SPANS_S["5 min"]);
+    this.#setSpan(SPANS_S["2 min"]);
   }
 
   onEvent(bedside) {
@@ -43,7 +43,7 @@ export class PatientView {
       h(
         "div.stack.live",
         { class: patient.silent && "silent" },
-        h("div.bar", h("h2.grow", "Vital signs ", h("span.note", "with the normal range shaded")), this.#spanButtons()),
+        h("div.bar", h("h2", "Vital signs"), h("span.note.grow.wide", "The normal range is shaded"), this.#spanButtons()),
         this.#history.warning,
         h("div.trends", ward.signs.map((sign) => trend(sign, patient, history?.vitals[sign.vital] ?? [], bedside.times_s[sign.vital], this.#span_s, now_s))),
         ecgCard(bedside, patient, now_s),
@@ -56,7 +56,7 @@ export class PatientView {
   #setSpan(span_s) {
     const query = new URLSearchParams({ id: this.patient, span_s });
     this.#span_s = span_s;
-    this.#history = new Polled(`/ui/history?${query}`, Math.min(3 * span_s, 30_000), this.#app.redraw);
+    this.#history = new Polled(`/ui/history?${query}`, Math.min(5 * span_s, 30_000), this.#app.redraw);
   }
 
   #spanButtons() {

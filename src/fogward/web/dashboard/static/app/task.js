@@ -20,11 +20,13 @@ export function latencyCard({ task }, tasks, now_s) {
 
 function lastTask(task, now_s) {
   const late = task.deadline_ms != null && task.latency_ms > task.deadline_ms;
+  const verdict = task.predicted_ms == null ? "Ran without a current plan" : late ? "Late" : "In time";
   return [
     h(
       "p",
-      `${late ? "Late" : "In time"} on ${where(task.server)}, ${duration(now_s - task.time_us / 1e6)} ago: `,
-      `${ms(task.upload_ms)} to upload and ${ms(task.compute_ms)} to compute.`,
+      `${verdict} on ${where(task.server)}, ${duration(now_s - task.time_us / 1e6)} ago: `,
+      task.server != null && `${ms(task.upload_ms)} to upload and `,
+      `${ms(task.compute_ms)} to compute.`,
       task.failed_server != null && ` Time was lost on ${task.failed_server}, which failed.`,
     ),
     latencyBars([{ ...task, late, label: "Last task" }], task.deadline_ms),

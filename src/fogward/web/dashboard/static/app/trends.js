@@ -5,13 +5,14 @@ import { h } from "./dom.js";
 import { duration, reading } from "./format.js";
 import { vitalValue } from "./marks.js";
 
-const GAP_SHARE = 1 / 30;
+const GAP_SHARE = 1 / 20;
+const CLOCK_SLACK_S = 5;
 
 /** `steps` are [time, lowest, highest]. */
 export function trend({ vital, label, unit }, patient, steps, measured_s, span_s, now_s) {
   const [low, high] = patient.bands[vital];
+  const shown = steps.filter(([time_s]) => time_s >= now_s - span_s && time_s <= now_s + CLOCK_SLACK_S);
   const x = [now_s - span_s, now_s];
-  const shown = steps.filter(([time_s]) => time_s >= x[0] && time_s <= now_s + 5);
   const pointsOf = (run) => run.flatMap(([time_s, least, most]) => [[Math.min(time_s, now_s), least], [Math.min(time_s, now_s), most]]);
   const values = pointsOf(shown).map(([, value]) => value);
   const runs = unbroken(shown, span_s * GAP_SHARE);

@@ -141,7 +141,7 @@ function row(patient, index, { ward, now_s }) {
   const { id, time_s, silent, discharged } = patient;
   return h(
     "tr",
-    { key: id, "data-id": id, "data-risk": patient.risk, "aria-rowindex": index + 2, class: (silent || discharged) && "silent" },
+    { key: id, "data-id": id, "data-risk": patient.risk, "aria-rowindex": index + 2, class: time_s == null ? "unheard" : (silent || discharged) && "silent" },
     h(
       "th.who",
       { scope: "row" },

@@ -1,0 +1,116 @@
+"""Who gets the dashboard and its data. No browser or running loop is needed for this."""
+
+import time
+
+import pytest
+from fastapi.testclient import TestClient
+
+from fogward.live.channel import Broker
+from fogward.live.controller import Controller
+from fogward.live.network import Tls
+from fogward.live.state import open_ward
+from fogward.planning.site import Site
+from fogward.web import sessions
+from fogward.web.app import create_app
+from fogward.web.dashboard import sign_in
+from fogward.web.dashboard.snapshot import snapshot
+
+TOKEN = "the-admin-token"
+ADMIN = {"authorization": f"Bearer {TOKEN}"}
+
+
+@pytest.fixture
+def app(tmp_path):
+    ward = open_ward(tmp_path, Site())
+    yield create_app(Controller(ward, Broker.at("mqtt://127.0.0.1", Tls())), TOKEN)
+    ward.store.close()
+
+
+@pytest.fixture
+def client(app):
+    with TestClient(app, follow_redirects=False) as client:
+        yield client
+
+
+def page_key(client):
+    return {sessions.PAGE_KEY_HEADER: client.post("/ui/session", json=TOKEN).json()["key"]}
+
+
+def test_only_the_sign_in_page_is_open(client):
+    assert client.get("/").headers["location"] == "/sign-in"
+    assert client.get("/ui/static/open/sign-in.js").status_code == 200
+    for path in ("static/app/main.js", "stream", "history?id=x&span_s=60", "session"):
+        assert client.get(f"/ui/{path}").status_code == 401
+    assert client.post("/ui/links").status_code == 401
+    page = client.get("/", headers=ADMIN)
+    assert page.status_code == 200
+    assert "default-src 'none'" in page.headers["content-security-policy"]
+    assert not any(
+        "/ui" in path for path in client.get("/openapi.json", headers=ADMIN).json()["paths"]
+    )
+
+
+def test_the_cookie_alone_gives_the_page_but_no_data_and_no_change(client):
+    earlier_key, key = page_key(client), page_key(client)
+    assert client.get("/").status_code == 200
+    for headers in ({}, earlier_key):
+        assert client.get("/api/v1/patients", headers=headers).status_code == 401
+        assert client.post("/api/v1/patients", json={"id": "a"}, headers=headers).status_code == 401
+    assert client.post("/api/v1/patients", json={"id": "a"}, headers=key).status_code == 201
+
+
+def test_a_changed_or_expired_cookie_is_refused(client, monkeypatch):
+    page_key(client)
+    [(name, value)] = client.cookies.items()
+    for wrong in ("", "1.2.3", f"2{value[1:]}"):
+        assert client.get("/", headers={"cookie": f"{name}={wrong}"}).status_code == 303
+    later_s = time.time() + sessions.LIFETIME_S + 1
+    monkeypatch.setattr(time, "time", lambda: later_s)
+    assert client.get("/", headers={"cookie": f"{name}={value}"}).status_code == 303
+
+
+def test_the_cookie_is_named_by_port_and_is_secure_under_tls(app):
+    answer = TestClient(app, "https://testserver:8443").post("/ui/session", json=TOKEN)
+    assert answer.headers["set-cookie"].startswith("fogward-8443=")
+    assert "Secure" in answer.headers["set-cookie"]
+
+
+def test_a_form_cannot_sign_in(client):
+    answer = client.post("/ui/session", content=TOKEN, headers={"content-type": "text/plain"})
+    assert answer.status_code == 415
+
+
+def test_a_link_expires(client, monkeypatch):
+    monkeypatch.setattr(sign_in, "LINK_MINUTES", 0)
+    code = client.post("/ui/links", headers=ADMIN).json()["path"].rpartition("=")[2]
+    assert client.post("/ui/session", json=code).status_code == 401
+
+
+def test_failed_sign_ins_are_limited_for_each_address(app, client):
+    for _ in range(sign_in.FAILURES_A_MINUTE):
+        assert client.post("/ui/session", json="mistyped").status_code == 401
+    assert client.post("/ui/session", json=TOKEN).status_code == 429
+    other = TestClient(app, client=("another", 1))
+    assert other.post("/ui/session", json=TOKEN).status_code == 201
+
+
+@pytest.mark.parametrize("patient", ["..", "x/credential", "x/readings"])
+def test_an_id_that_no_url_could_name_is_refused(client, patient):
+    assert client.post("/api/v1/patients", json={"id": patient}, headers=ADMIN).status_code == 422
+
+
+def test_a_long_span_keeps_a_brief_dip(client):
+    client.post("/api/v1/patients", json={"id": "a"}, headers=ADMIN)
+    hour = time.strftime("%Y-%m-%dT%H:01", time.gmtime(time.time() - 7200))
+    rows = [
+        {"patient": "a", "time": f"{hour}:0{n}Z", "spo2": v} for n, v in enumerate((97, 81, 98))
+    ]
+    client.post("/api/v1/readings", json=rows, headers=ADMIN).raise_for_status()
+    vitals = client.get("/ui/history?id=a&span_s=86400", headers=ADMIN).json()["vitals"]
+    assert [step[1:] for step in vitals["spo2"]] == [[81, 98]]
+    assert vitals["heart_rate"] == []
+
+
+def test_a_controller_that_answers_but_does_not_plan_says_so(app):
+    ward = snapshot(app.state.controller)
+    assert (ward["is_planning"], ward["has_broker"]) == (False, False)
