@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo up test lint bench
 
 demo: .venv/installed
 	$(BIN)/fogward demo
 
+up: .venv/installed-live
+	$(BIN)/fogward up
+
+# The solver is compiled first, so that the two test processes do not both do it.
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/python -c "import fogward as f; f.solve(f.generate_problem(0, 0))"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

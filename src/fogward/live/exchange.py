@@ -74,18 +74,15 @@ class Exchange:
             await self.channel.publish(topic, seal.close(reply, topic))
 
     def _receive(self, topic: str, sealed: bytes) -> None:
-        with survived("reading a message"):
-            try:
-                holder, seal = self._sender(topic)
-                if isinstance(holder, LiveServer):
-                    holder.heartbeat, holder.heard_at = (
-                        seal.open(sealed, topic, Heartbeat),
-                        time.monotonic(),
-                    )
-                else:
-                    self._take(holder, seal.open(sealed, topic, Report))
-            except RefusedError as reason:
-                self._ward.metrics.refused.labels(reason).inc()
+        try:
+            holder, seal = self._sender(topic)
+            if isinstance(holder, LiveServer):
+                holder.heartbeat = seal.open(sealed, topic, Heartbeat)
+                holder.heard_at = time.monotonic()
+            else:
+                self._take(holder, seal.open(sealed, topic, Report))
+        except RefusedError as reason:
+            self._ward.metrics.refused.labels(reason).inc()
 
     def _sender(self, topic: str) -> tuple[LivePatient | LiveServer, Seal]:
         if sender := self._ward.devices.get(topic.rpartition("/")[2]):

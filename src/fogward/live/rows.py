@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta
 import polars as pl
 
 from fogward.errors import InputError
+from fogward.formats.vitals.table import NO_PATIENT, NO_TIME
+from fogward.formats.vitals.values import UNKNOWN_UNIT, UNREADABLE
 from fogward.live.messages import Reading
 from fogward.vitals.readings import MEASURES, Readings
 
@@ -17,6 +19,11 @@ def iso_time(time_us: int) -> str:
 
 def readings_in(readings: Readings) -> dict[str, list[Reading]]:
     """By patient. A time with no zone is taken as UTC."""
+    # In a file such a row is counted and passed over. Here its sender can still put it right.
+    for omission in readings.account.left_out:
+        if omission.reason in (NO_TIME, NO_PATIENT, UNREADABLE, UNKNOWN_UNIT):
+            what = "" if omission.what == "row" else f"{omission.what}: "
+            raise InputError(f"{what}{omission.reason.partition(',')[0]}", place=omission.first)
     table = readings.table.filter(pl.any_horizontal(pl.col(MEASURES).is_not_null()))
     if table.select(((pl.col("clock") == "elapsed") | (pl.col("time_us") < 0)).any()).item():
         raise InputError(

@@ -19,6 +19,7 @@ from fogward.vitals.account import Column, Omission, Source
 from fogward.vitals.input import InputSettings, Measure
 from fogward.vitals.units import FAHRENHEIT
 
+NO_TIME, NO_PATIENT = "no readable time", "no patient"
 _TARGETS = {"oxygen": "on_oxygen", "consciousness": "alert", "gcs": "alert"}
 _VOID = ["cancelled", "entered-in-error", "deleted", "not obtained", "withdrawn"]
 _NO_ID = ["", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "null"]
@@ -151,8 +152,8 @@ class Table:
         filled = pl.any_horizontal(pl.col(values).cast(pl.String).str.strip_chars() != "")
         lost = cells.filter(~placed).filter(filled)
         timeless = lost.filter(pl.col("time_us").is_null())
-        self._omit_rows(timeless, "no readable time", [field.position for field in when])
-        self._omit_rows(lost.drop_nulls("time_us"), "no patient")
+        self._omit_rows(timeless, NO_TIME, [field.position for field in when])
+        self._omit_rows(lost.drop_nulls("time_us"), NO_PATIENT)
         return cells.filter(placed)
 
     def _take(

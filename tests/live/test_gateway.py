@@ -1,0 +1,163 @@
+import asyncio
+import json
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import httpx
+import pytest
+
+from fogward.live.channel import down_topic
+from fogward.live.credentials import Credential, Grant, Seal
+from fogward.live.ecg import analyse
+from fogward.live.gateway import open_gateways
+from fogward.live.messages import Order, Reply, Report, now_us
+from fogward.live.network import Tls
+from fogward.live.synthetic_ecg import SyntheticEcg
+from fogward.planning.site import Site
+from tests.live.system import System, until
+
+
+class Webhook(BaseHTTPRequestHandler):
+    """Fails twice before it takes an alert."""
+
+    def do_POST(self):
+        self.server.posts.append(json.loads(self.rfile.read(int(self.headers["content-length"]))))
+        self.send_response(500 if len(self.server.posts) <= 2 else 204)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(scope="module")
+def system(tmp_path_factory):
+    """Slots so long that whatever happens promptly did not wait for the next."""
+    with HTTPServer(("127.0.0.1", 0), Webhook) as hook:
+        hook.posts = []
+        threading.Thread(target=hook.serve_forever, daemon=True).start()
+        site = f'slot_s = 600\n[live]\nsilent_after_s = 600\nwebhook_url = "http://127.0.0.1:{hook.server_port}"'
+        with System(tmp_path_factory.mktemp("gateway"), site=site) as running:
+            running.posts = hook.posts
+            running.worker = running.add(
+                "server", "A", "--max-tasks", 1, "--emulate", "--cpu-ghz", 1
+            )
+            running.add("patient", "P")
+            until(lambda: running.get("/servers")[0]["state"] == "up")
+            until(lambda: "connected to the broker" in running.log("P"))
+            yield running
+        hook.shutdown()
+
+
+def test_a_sharp_rise_gets_a_new_plan_at_once_and_its_alert_is_delivered(system):
+    lead = SyntheticEcg(seed=1)
+    samples = lead.next(10, 140)
+    assert system.feed("P", {"ecg": samples.tolist(), "sampling_hz": 250}) == {"samples": 2500}
+    system.feed("P", {"Pulse": 140, "SpO2": 80, "resp_rate": 35})
+    allocation = until(lambda: (plan := system.get("/allocation"))["revision"] and plan)
+    assert (allocation["slot"], allocation["assignment"]) == (1, {"P": "A"})
+    assert allocation["outcomes"][0]["criticality"] > 0.7
+
+    until(lambda: len(system.posts) == 3)
+    [alert] = system.alerts("news2")
+    assert system.posts == [{"format": "fogward-alert/1", **alert}] * 3
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("{", "not valid JSON"),
+        ("[1]", "one JSON object"),
+        ({"patient": "Q", "spo2": 90}, "its own patient"),
+        ({"ecg": ["x"], "sampling_hz": 250}, "ecg[0]"),
+        ({"time": 30, "spo2": 90}, "date and time"),
+        ("x" * 2**21, "limited to"),
+    ],
+    ids=range(6),
+)
+def test_a_bad_line_from_the_driver_is_answered_and_the_gateway_goes_on(system, line, words):
+    assert words in system.feed("P", line)["error"]
+    answer = system.feed("P", {"temperature": 37, "spo2": 0})
+    assert (answer["stored"], answer["left_out"]) == (1, "1 value (impossible)")
+
+
+def post_task(system, grant, samples=b"", **parameters):
+    url = f"{system.get('/servers')[0]['url']}/v1/tasks"
+    headers, parameters = {"authorization": f"Bearer {grant}"}, {"sampling_hz": 250} | parameters
+    return httpx.post(
+        url, content=samples, params=parameters, headers=headers, trust_env=False, timeout=60
+    )
+
+
+def grant(key, lasts_s=600):
+    return Grant(device="d", load=1, expires_us=now_us() + lasts_s * 10**6).signed(Seal(key))
+
+
+def test_a_worker_gives_the_same_result_as_a_gateway(system):
+    samples = SyntheticEcg(seed=2).next(10, 75)
+    answer = until(
+        lambda: (
+            (r := post_task(system, grant(system.worker.key), samples.tobytes())).is_success and r
+        )
+    )
+    assert answer.json()["output"] == analyse(samples, 250.0)
+    assert answer.json()["output"]["heart_rate"] == pytest.approx(75, abs=3)
+
+
+def test_a_worker_refuses_a_task_with_no_valid_grant(system):
+    for text in ("none", "!!!", grant("0" * 64), grant(system.worker.key, lasts_s=-10)):
+        assert post_task(system, text).status_code == 401
+
+
+def test_a_full_worker_refuses_without_waiting_for_its_queue(system):
+    valid = grant(system.worker.key)
+    until(lambda: system.get("/servers")[0]["active_tasks"] == 0)
+    long = threading.Thread(
+        target=post_task, args=(system, valid), kwargs={"emulated_megacycles": 5000}
+    )
+    long.start()
+    until(lambda: system.get("/servers")[0]["active_tasks"] == 1)
+    assert post_task(system, valid).status_code == 503
+    long.join()
+    assert post_task(system, valid, b"odd").status_code == 400
+
+
+def test_an_older_plan_never_replaces_a_newer_one(tmp_path):
+    credential = Credential(role="gateway", name="P", device="0" * 16, key="0" * 64)
+    [gateway] = open_gateways([credential], Site(), tmp_path, Tls(), emulate=False)
+    topic, reports = down_topic(credential.device), []
+
+    class Channel:
+        async def publish(self, topic, sealed):
+            reports.append(Seal(credential.key).open(sealed, topic, Report))
+
+    async def first_result():
+        # A new term outranks any count, and this controller's clock is an hour ahead.
+        time_us = now_us() + 3600 * 10**6
+        for version, slot in [((1, 90), 90), ((2, 1), 91), ((1, 91), 7), ((2, 1), 8)]:
+            order = Order(
+                version=version, slot=slot, slot_s=0.05, expires_us=time_us + 10**8, predicted_ms=1
+            )
+            gateway.receive(
+                topic, Seal(credential.key).close(Reply(order=order, now_us=time_us), topic)
+            )
+        jobs = asyncio.gather(gateway.run_tasks(), gateway.report(Channel()))
+        while not any(report.entries for report in reports):
+            await asyncio.sleep(0.01)
+        jobs.cancel()
+        return min(
+            (entry for report in reports for _, entry in report.entries), key=lambda e: e.time_us
+        ), time_us
+
+    result, time_us = asyncio.run(first_result())
+    assert result.slot == 91
+    assert result.time_us >= time_us
+
+
+def test_a_gateway_imports_no_solver_and_no_web_stack():
+    code = "import sys, fogward.live.gateway, fogward.live.sources; print(*sys.modules)"
+    imported = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "fogward.live.outbox" in imported
+    assert not imported & {"fogward.solvers", "numba", "highspy"}
+    assert not imported & {"fastapi", "starlette", "uvicorn", "sqlalchemy"}
