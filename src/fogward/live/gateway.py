@@ -32,6 +32,7 @@ log = logging.getLogger("fogward")
 _ECG_WINDOW_S = 10
 _ECG_FRESH_S = 3
 _RESEND_SLOTS = 2.5
+_BETWEEN_REPORTS_S = 0.05
 _STRIP_HZ = 125
 _MOST_TASKS_AT_ONCE = 3
 
@@ -120,6 +121,7 @@ class Gateway:
             )
             self._wants_plan, self._strip = False, None
             await channel.publish(topic, self._seal.close(report, topic))
+            await asyncio.sleep(_BETWEEN_REPORTS_S)
 
     async def _run_task(self, opens_slot: bool) -> None:
         time_us, sampling_hz = self.clock.stamp_us(), self._sampling_hz

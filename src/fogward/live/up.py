@@ -156,6 +156,8 @@ async def _until_planning(api: httpx.AsyncClient, supervisor: Supervisor) -> Non
             if child.has_ended:
                 path = supervisor.log_of(child)
                 last_words = path.read_text(errors="replace").strip().rpartition("\n")[2]
+                if child.process and child.process.returncode == 2:
+                    raise InputError(last_words.removeprefix("error: "))
                 raise ChildProcessError(f"{child.name} did not start ({last_words}); see {path}")
         with suppress(httpx.TransportError):
             if (await api.get("/healthz")).is_success:

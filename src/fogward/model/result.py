@@ -1,6 +1,6 @@
 """What `solve` returns: an evaluated plan, and what the solver has proved about it."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
@@ -88,7 +88,7 @@ class Result(Evaluation):
             "utility_by_round": list(self.utility_by_round),
             "late": self.late,
             "assignment": self.assignment,
-            "outcomes": [asdict(outcome) for outcome in self.outcomes],
+            "outcomes": [dict(vars(outcome)) for outcome in self.outcomes],
         }
 
     def summary(self) -> str:
