@@ -58,9 +58,10 @@ def eventually(condition):
 
 
 @pytest.fixture
-def held_sweep():
+def held_sweep(monkeypatch):
     """Start a sweep, and return once it is stuck in a run: the sweep, and that run's parent."""
     started = []
+    monkeypatch.setattr("fogward.report.sweep._plot", lambda *_: None)  # seconds, each time
 
     def start(*options):
         Path("held.py").write_text(HELD)

@@ -17,13 +17,20 @@ def draw_curve(
     value: pl.Expr,
     *,
     at: Sequence[float] = (),
+    geometric: bool = False,
     **style: Any,
 ) -> None:
-    """`value` against the column `across`. With `at`, that column holds indices into it."""
-    groups = sorted(runs.partition_by(across, as_dict=True).items())
-    x = [at[key] if at else key for (key,), _ in groups]
-    mean, margin = np.array([mean_of(group, value) for _, group in groups], float).T
-    order = np.argsort(x)
-    x, mean, margin = np.take(x, order).tolist(), mean[order], margin[order]
+    """`value` against the column `across`. With `at`, that column holds indices into it.
+
+    A `geometric` mean suits times, which vary by factors.
+    """
+    groups = runs.partition_by(across, as_dict=True)
+    placed = {at[key] if at else key: group for (key,), group in groups.items()}
+    x, value = sorted(placed), value.log() if geometric else value
+    mean, margin = np.array([mean_of(placed[each], value) for each in x], float).T
+    low, high = mean - margin, mean + margin
+    if geometric:
+        low, mean, high = np.exp((low, mean, high))
     panel.plot(x, mean, **style)
-    panel.errorbar(x, mean, margin, fmt="none", color=style["color"], lw=0.9, capsize=2)
+    spread = mean - low, high - mean
+    panel.errorbar(x, mean, spread, fmt="none", color=style["color"], linewidth=0.9, capsize=2)

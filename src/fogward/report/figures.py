@@ -79,6 +79,7 @@ def figure(
         for panel in panels:
             _label_logarithms_plainly(panel)
         page.savefig(f"{stem}.png")
+        page.set_layout_engine("none")  # Laying out again would take as long as drawing.
         page.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
 
 

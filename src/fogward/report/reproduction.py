@@ -79,9 +79,11 @@ def _note(runs: pl.DataFrame, more: str = "") -> str:
     return f"Synthetic problems. Means of {seeds} seeds, with 95% confidence intervals. {more}"
 
 
-def _draw_solvers(panel: Axes, runs: pl.DataFrame, across: str, value: pl.Expr) -> None:
+def _draw_solvers(
+    panel: Axes, runs: pl.DataFrame, across: str, value: pl.Expr, *, geometric: bool = False
+) -> None:
     for (solver,), own in runs.group_by("solver", maintain_order=True):
-        draw_curve(panel, own, across, value, **_STYLES[solver])
+        draw_curve(panel, own, across, value, geometric=geometric, **_STYLES[solver])
     panel.set_xticks(runs[across].unique().to_list())
 
 
@@ -143,7 +145,7 @@ def _dense(runs: pl.DataFrame, stem: Path) -> None:
         )
         right.set_yscale("log")
         _draw_solvers(right, runs, "patients", (pl.col("bound") - _UTILITY) / pl.col("patients"))
-        for panel, name in ((left, "utility"), (right, "utility below the bound, a patient")):
+        for panel, name in ((left, "utility"), (right, "below the bound, per patient")):
             panel.set_xticks(list(sizes), labels)
             panel.set(xlabel="patients, and servers", ylabel=name)
 
@@ -158,6 +160,6 @@ def _time(runs: pl.DataFrame, stem: Path) -> None:
             panel.set_yscale("log")
             panel.sharey(panels[0])
             own = runs.filter(servers=count)
-            _draw_solvers(panel, own, "patients", 1000 * pl.col("solve_seconds"))
+            _draw_solvers(panel, own, "patients", 1000 * pl.col("solve_seconds"), geometric=True)
             panel.set(title=f"{count} servers", xlabel="patients")
-        panels[0].set_ylabel("milliseconds")
+        panels[0].set_ylabel("milliseconds, geometric mean")

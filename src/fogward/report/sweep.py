@@ -20,7 +20,7 @@ _PANELS = {
     "utility": pl.col("utility"),
     "quality, % of the best plan's gain": 100 * pl.col("quality"),
     "late criticality": pl.col("late_criticality"),
-    "time to solve, ms": 1000 * pl.col("solve_seconds"),
+    "ms to solve, geometric mean": 1000 * pl.col("solve_seconds"),
 }
 _MOST_TICKS, _LONGEST_LABEL = 12, 28
 
@@ -121,9 +121,8 @@ def _plot_against(key: str | None, sweep: Sweep, panels: list[Axes]) -> None:
             style = line_style(number) | {"linestyle": "-" if is_scale else ":"}
             # Matplotlib hides a label that starts with an underscore.
             label = f" {printable(solver)}"
-            draw_curve(
-                panel, runs.filter(solver=solver), "choice", value, at=at, label=label, **style
-            )
+            own, is_time = runs.filter(solver=solver), panel is panels[-1]
+            draw_curve(panel, own, "choice", value, at=at, geometric=is_time, label=label, **style)
         panel.set(xlabel=printable(key or "solver"), ylabel=name)
         if is_scale and min(at) > 0 and max(at) >= 50 * min(at):
             panel.set_xscale("log")
