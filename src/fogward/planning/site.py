@@ -163,7 +163,9 @@ class Live(Record):
     plan_lifetime_slots: Annotated[Count, Field(ge=2)] = 10
     silent_after_s: Positive = 30
     retention_days: Positive = 30
-    webhook_url: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = Field(None, exclude=True)
+    webhook_url: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = Field(
+        default=None, exclude=True
+    )
     """It may hold a secret, so it is left out where a report records the site."""
 
 

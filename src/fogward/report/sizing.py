@@ -121,7 +121,10 @@ def _answer(summary: dict[str, Any]) -> Iterator[str]:
         yield f"  Fewer may do, but it is proved that fewer than {summary['lower_bound']:,} cannot."
     elif count:
         yield "  It is proved that no fewer can do it."
-    if count and (simple := summary["simple_choices"]):
+    simple = summary["simple_choices"]
+    if count and not simple:
+        yield "  That is for servers taken in order, at drawn distances: the site has no positions."
+    elif count:
         random = simple["random"]
         yield (
             f"  Most-covering-first needs {simple['most_covering_first'][0]:,}. Random sites need "

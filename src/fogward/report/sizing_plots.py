@@ -13,7 +13,7 @@ from fogward.report.figures import BLUE, INK, LATE, MUTED, figure, line_style
 from fogward.studies.sizing.study import Sizing
 
 _WITH_COMMAS = "{x:,.10g}"
-_LABELS_APART = 0.06
+_LABELS_APART = 0.1
 
 
 def draw_plots(sizing: Sizing, folder: Path, *, synthetic: bool) -> None:
@@ -50,6 +50,8 @@ def _lateness(panel: Axes, sizing: Sizing) -> None:
 
 def _profit(panel: Axes, sizing: Sizing) -> None:
     panel.plot(sizing.by_count["servers"], sizing.by_count["profit"], **line_style(0))
+    replayed = len(sizing.replay.layout.servers), float(sizing.replay.slots["profit"].sum())
+    panel.plot(*replayed, "D", color=INK, mfc="none", ms=8, label="replayed in full")
     _against_count(panel, sizing, "Profit")
 
 
@@ -73,7 +75,9 @@ def _weights(panel: Axes, sizing: Sizing) -> None:
     for point, weight in zip(points, curve["profit_weight"], strict=True):
         if last is None or (abs(point - last) > _LABELS_APART * spread).any():
             text, last = f"{weight:g} : {2 - weight:g}", point
-            panel.annotate(text, tuple(point), (8, -11), textcoords="offset points", size=8)
+            panel.annotate(
+                text, tuple(point), (-7, 7), textcoords="offset points", size=8, ha="right"
+            )
     panel.margins(0.12)
     panel.set(xlabel="Patient cost: criticality × latency (ms)", ylabel="Profit")
     panel.xaxis.set_major_locator(MaxNLocator(5))

@@ -1,52 +1,60 @@
-"""Profit and patient cost for other server counts and weights, from a sample of the slots."""
+"""Profit and patient cost for other server counts and weights, from a sample of the slots.
 
-from collections.abc import Callable, Sequence
+What all-local plans give, and what servers cost, are known exactly. Only the change that
+offloading makes is estimated.
+"""
+
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from fogward.model.evaluation import Evaluation
+from fogward.model.plan import all_local
 from fogward.model.problem import Problem
 from fogward.model.settings import Settings
 from fogward.solvers import solve
-from fogward.studies.replay import ROUNDS_PER_SLOT
+from fogward.studies.replay import ROUNDS_PER_SLOT, Replay
 from fogward.studies.scenario import Scenario
 from fogward.studies.sizing.demand import Sites, at_sites
 
-_SLOTS_SAMPLED = 16
+_SLOTS_SAMPLED = 96
 
 
 class Sample:
-    """The slots of evenly spaced tasks, so that a full slot is likelier than an empty one."""
+    """The middle slot of each stretch of time. Stretches are shorter where slots are fuller."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        rows, slots = scenario.rows, scenario.rows["slot"]
-        self.slots = slots.n_unique()
-        if self.slots > _SLOTS_SAMPLED:
-            spacing = len(rows) / _SLOTS_SAMPLED
-            slots = slots.gather(((np.arange(_SLOTS_SAMPLED) + 0.5) * spacing).astype(int))
-        self.problems, self._stands_for = [], []
-        for slot, picks in slots.value_counts().sort("slot").iter_rows():
-            present = rows.filter(slot=slot)
-            self.problems.append(scenario.with_outages(scenario.usual_problem(present), slot))
-            self._stands_for.append(len(rows) * picks / len(slots) / len(present))
+    def __init__(self, scenario: Scenario, replay: Replay) -> None:
+        slots = replay.comparison.filter(solver="all-local")
+        self._slots, self._tasks = len(slots), int(slots["patients"].sum())
+        self._local_cost = float(slots["patient_cost"].sum())
+        stretch = np.arange(len(slots))
+        if len(slots) > _SLOTS_SAMPLED:
+            reached = np.sqrt(slots["patients"].to_numpy()).cumsum()
+            stretch = np.ceil(reached / reached[-1] * _SLOTS_SAMPLED).astype(np.int64)
+        _, first, lengths = np.unique(stretch, return_index=True, return_counts=True)
+        self._lengths = lengths.tolist()
+        self.problems = [
+            scenario.with_outages(scenario.usual_problem(scenario.rows.filter(slot=slot)), slot)
+            for slot in slots["slot"].gather(first + lengths // 2)
+        ]
 
     def job(self, sites: Sites, settings: Settings) -> Callable[[], dict[str, float]]:
         problems = [at_sites(problem, sites) for problem in self.problems]
-        rent = settings.cost_per_server * len(sites) * self.slots
-        return partial(_totals, problems, self._stands_for, settings, rent)
+        rent = settings.cost_per_server * len(sites) * self._slots
+        local_profit = settings.local_price * self._tasks - rent
+        return partial(_totals, problems, self._lengths, settings, local_profit, self._local_cost)
 
 
 def _totals(
-    problems: Sequence[Problem], stands_for: Sequence[float], settings: Settings, rent: float
+    problems: list[Problem], lengths: list[int], settings: Settings, profit: float, cost: float
 ) -> dict[str, float]:
-    """Servers cost the same in every slot, so their `rent` needs no estimate."""
-    rent_free = settings.model_copy(update={"cost_per_server": 0})
-    profit, patient_cost = -rent, 0.0
-    for usual, slots in zip(problems, stands_for, strict=True):
-        problem = Problem._from_columns(usual.tasks, usual.servers, usual.links, rent_free)
-        result = solve(problem, work_limit=ROUNDS_PER_SLOT)
-        if result.interrupted:
+    for usual, slots in zip(problems, lengths, strict=True):
+        problem = Problem._from_columns(usual.tasks, usual.servers, usual.links, settings)
+        plan = solve(problem, work_limit=ROUNDS_PER_SLOT)
+        if plan.interrupted:
             raise KeyboardInterrupt
-        profit += slots * result.profit
-        patient_cost += slots * result.patient_cost
-    return {"profit": profit, "patient_cost": patient_cost}
+        local = Evaluation(problem, all_local(problem))
+        profit += slots * (plan.profit - local.profit)
+        cost += slots * (plan.patient_cost - local.patient_cost)
+    return {"profit": float(profit), "patient_cost": cost}

@@ -85,14 +85,14 @@ def size(
         target = unavoidable + _allowed_late(len(line.rows) - unavoidable, level_percent)
 
     on_stage("Choosing sites")
-    least, promising = lower_bound(demand, target, in_order=in_order)
+    least = lower_bound(demand, target, in_order=in_order)
     search = SiteSearch(demand, target, seed)
     simple = {} if in_order else _simple_choices(demand, target, seed)
     if in_order:
         sites = first_to_meet(demand, everywhere, target)
     else:
         sites = min((each for tries in simple.values() for each in tries), key=len)
-        sites = search.fewest_from(search.grown_to_meet(promising, len(sites)) or sites, least)
+        sites = search.polished(search.fewest_from(sites, least))
 
     grown, shrunk = (_next, _all_but_last) if in_order else (search.grown, search.shrunk)
     while True:
@@ -105,7 +105,7 @@ def size(
         sites = grown(sites)
 
     on_stage("Trying other counts and weights")
-    sample = Sample(scenario)
+    sample = Sample(scenario, confirmed)
     neighbours = _neighbours(sites, demand.candidates, grown, shrunk)
     by_count, by_weight = _curves(demand, sample, site, sites, neighbours)
     return Sizing(
@@ -163,6 +163,7 @@ def _site_with(layout: Layout, sites: Sites) -> Site:
         servers = servers.model_copy(update={"count": None, "each": chosen})
         ids = {None, *(server.id for server in chosen)}
         changes["outages"] = tuple(outage for outage in site.outages if outage.server in ids)
+    if site.has_positions:
         axes = ("longitude", "latitude") if layout.in_degrees else ("x_m", "y_m")
         placed: list[SitePatient] = [
             entry.model_copy(
