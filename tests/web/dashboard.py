@@ -1,0 +1,78 @@
+"""A real `fogward up`, and a browser's tab on it in which nothing may go wrong unseen."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from datetime import UTC, datetime
+
+import httpx
+
+
+class Up:
+    def __init__(self, folder, *options):
+        self.folder = folder
+        command = [sys.executable, "-m", "fogward", "up", "--port=0", f"--state={folder}"]
+        self._process = subprocess.Popen([*command, *options], stdout=subprocess.PIPE, text=True)
+
+    def __enter__(self):
+        try:
+            line = next(line for line in self._process.stdout if "Dashboard:" in line)
+        except BaseException:
+            self.__exit__()
+            raise
+        self.link, self.url = re.search(r"((http://[^/]+)\S+)", line).groups()
+        self.token = (self.folder / "admin.token").read_text()
+        self.api = self.client(self.token, "/api/v1")
+        return self
+
+    def __exit__(self, *_):
+        self._process.terminate()
+        self._process.communicate(timeout=60)
+
+    def client(self, token=None, path=""):
+        headers = {"authorization": f"Bearer {token}"} if token else {}
+        return httpx.Client(base_url=self.url + path, headers=headers, trust_env=False, timeout=60)
+
+    def pid(self, name):
+        return json.loads((self.folder / "pids.json").read_text())[name]
+
+    def kill(self, name, number=signal.SIGKILL):
+        os.kill(self.pid(name), number)
+
+    def enrol(self, patient, name=None, **vitals):
+        self.api.post("/patients", json={"id": patient, "name": name}).raise_for_status()
+        if vitals:
+            self.measure(patient, **vitals)
+
+    def measure(self, patient, **vitals):
+        row = {"patient": patient, "time": datetime.now(UTC).isoformat(), **vitals}
+        self.api.post("/readings", json=[row]).raise_for_status()
+
+    def new_token(self, name, role):
+        answer = self.api.post("/tokens", json={"name": name, "role": role})
+        return answer.raise_for_status().json()["token"]
+
+
+class Faults(list):
+    """Console errors, dialogs and requests to any other host."""
+
+    def watch(self, page, url):
+        page.on("console", lambda message: message.type == "error" and self.append(message.text))
+        page.on("pageerror", lambda error: self.append(str(error)))
+        page.on("dialog", lambda dialog: (self.append(dialog.message), dialog.dismiss()))
+        own = (f"{url}/", f"blob:{url}/")
+        page.on("request", lambda sent: sent.url.startswith(own) or self.append(sent.url))
+
+    def excuse(self, pattern):
+        """Chromium itself logs each request that fails, and some tests make them fail."""
+        expected = f"Failed to load resource: .*({pattern})"
+        self[:] = [fault for fault in self if not re.match(expected, fault)]
+
+
+def sign_in(page, url, token):
+    page.goto(url)
+    page.get_by_label("Token").fill(token)
+    page.keyboard.press("Enter")

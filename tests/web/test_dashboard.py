@@ -1,0 +1,290 @@
+"""The dashboard in Chromium, on one real `fogward up`. The tests that break it come last."""
+
+import json
+import re
+import signal
+import time
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser import browser  # noqa: F401
+from tests.live.system import until
+from tests.web.dashboard import Faults, Up, sign_in
+
+expect.set_options(timeout=60_000)
+
+WELL = {"heart_rate": 78, "spo2": 98, "resp_rate": 16, "systolic": 118, "temperature": 36.7}
+GRAVE = {"heart_rate": 190, "spo2": 60, "resp_rate": 50, "systolic": 60, "temperature": 41}
+MARKUP = "<img src=x onerror=alert(1)>"
+# A fee that makes every task worth offloading, however slow this machine is just now.
+SITE = "[settings]\nfog_price = 100000\ndeadline_ms = 5000\n"
+
+
+@pytest.fixture(scope="module")
+def up(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("up")
+    (folder / "site.toml").write_text(SITE)
+    with Up(folder, "--patients=3", "--servers=2", f"--site={folder}/site.toml") as running:
+        yield running
+
+
+@pytest.fixture
+def faults():
+    faults = Faults()
+    yield faults
+    assert faults == []
+
+
+@pytest.fixture
+def tab(browser, up, faults):  # noqa: F811
+    with browser.new_context(viewport={"width": 1366, "height": 900}) as context:
+        page = context.new_page()
+        faults.watch(page, up.url)
+        yield page
+    for patient in up.api.get("/patients").json():
+        if not re.fullmatch(r"P\d", patient["id"]):
+            up.api.delete(f"/patients/{quote(patient['id'], safe='')}").raise_for_status()
+
+
+@pytest.fixture
+def page(tab, up):
+    sign_in(tab, up.url, up.token)
+    expect(tab.locator(".status")).to_contain_text("● Live")
+    return tab
+
+
+def names(page):
+    return page.locator(".ward tbody a")
+
+
+def row(page, patient):
+    return page.locator(f".ward tr[data-id='{patient}']")
+
+
+def region(page, name):
+    return page.get_by_role("region", name=name, exact=True)
+
+
+def button(within, name):
+    return within.get_by_role("button", name=name)
+
+
+def go(page, view):
+    page.get_by_role("navigation").get_by_role("link", name=view).click()
+
+
+def test_the_printed_link_signs_in_once(tab, up, faults):
+    tab.goto(up.link)
+    expect(row(tab, "P1")).to_contain_text("synthetic")
+    expect(tab.get_by_text("not a certified medical device")).to_be_visible()
+    [cookie] = tab.context.cookies()
+    assert (cookie["httpOnly"], cookie["sameSite"]) == (True, "Strict")
+    assert up.token not in cookie["value"]
+    assert faults == []
+
+    button(tab, "Sign out").click()
+    expect(tab.get_by_label("Token")).to_be_visible()
+    assert tab.context.cookies() == []
+    tab.goto(up.link)
+    expect(tab.get_by_role("alert")).to_contain_text("has been used")
+    faults.excuse("401")
+    code = up.link.rpartition("=")[2]
+    assert not any(code in log.read_text() for log in (up.folder / "logs").iterdir())
+
+
+def test_a_deteriorating_patient_rises_and_their_alert_is_acknowledged(page, up):
+    up.enrol("bed-1", "Bed One", **WELL)
+    expect(row(page, "bed-1").locator(".news2")).to_have_text("0Lowpartial")
+    expect(names(page).first).not_to_have_text("Bed One")
+
+    up.measure("bed-1", **GRAVE)
+    expect(names(page).first).to_have_text("Bed One")
+    expect(row(page, "bed-1").locator(".value").first).to_have_text("190▲")
+    alert = page.locator("aside li", has_text="Bed One").filter(has_text="high risk")
+    button(alert, "Acknowledge").press("Enter")
+    expect(alert).to_contain_text(re.compile(r"Acknowledged by admin at \d\d:\d\d:\d\d"))
+    [stored] = [a for a in up.api.get("/alerts").json() if "NEWS2 reached 14" in a["text"]]
+    assert (stored["subject"], stored["acknowledged_by"]) == ("bed-1", "admin")
+
+
+def test_a_row_stays_under_the_pointer_but_a_parked_pointer_hides_nobody(page, up):
+    up.enrol("bed-2", **WELL)
+    expect(row(page, "bed-2")).to_be_visible()
+    box = page.locator(".ward tbody tr").nth(1).bounding_box()
+    point = [box["x"] + 300, box["y"] + 20]
+    page.mouse.move(*point)
+    under = "([x, y]) => document.elementFromPoint(x, y).closest('tr').dataset.id"
+    before = page.evaluate(under, point)
+    up.enrol("bed-3", **GRAVE)
+    expect(names(page).first).to_have_text("bed-3")
+    assert page.evaluate(under, point) == before
+
+
+def test_search_filters_and_a_long_list_work_by_keyboard(page, up):
+    for number in range(60):
+        up.enrol(f"cot-{number:02}")
+    page.keyboard.press("/")
+    page.keyboard.type("COT-")
+    expect(page.get_by_text("60 of 63 patients")).to_be_visible()
+    assert names(page).count() < 60
+    names(page).first.focus()
+    for _ in range(59):
+        page.keyboard.press("ArrowDown")
+        page.evaluate("new Promise(requestAnimationFrame)")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_have_text("cot-59")
+    go(page, "Ward")
+    button(page, "Silent").click()
+    page.get_by_label("Search patients").fill("P1")
+    expect(page.get_by_text("No patient matches")).to_be_visible()
+
+
+def test_a_patient_is_shown_in_depth_and_never_as_the_last_one(page, up):
+    up.enrol("bed-4", heart_rate=135)
+    names(page).get_by_text("P1").click()
+    expect(
+        region(page, "ECG").get_by_role("img", name=re.compile(r"[1-9]\d* beat"))
+    ).to_be_visible()
+    expect(region(page, "Latency")).to_contain_text("emulated")
+    expect(region(page, "Placement")).to_contain_text(re.compile(r"Why it runs on F\d"))
+    expect(region(page, "SpO2").locator(".trace")).to_have_attribute("d", re.compile("L"))
+
+    at_once = """() => new Promise((resolve) => {
+        addEventListener("hashchange", () => resolve(document.querySelector("main").textContent));
+        location.hash = "#/patient/bed-4";
+    })"""
+    assert page.evaluate(at_once) == "← WardLoading…"
+    pulse = region(page, "Scores").get_by_role("row", name="Heart rate").get_by_role("cell")
+    expect(pulse).to_have_text(["135▲", "3", "100%"])
+    expect(region(page, "ECG")).to_contain_text("there is no ECG")
+    expect(region(page, "SpO2").locator(".trace")).to_have_attribute("d", "")
+
+
+def test_an_admin_enrols_sets_ranges_and_discharges_and_names_stay_text(page, up, faults):
+    dialog, patient = page.get_by_role("dialog"), f"a/b #?+&{MARKUP}"
+    button(page, "Enrol patient").click()
+    dialog.get_by_label("Id").fill(patient)
+    dialog.get_by_label("Name").fill(MARKUP)
+    page.keyboard.press("Enter")
+    with page.expect_download() as download:
+        dialog.get_by_text("Download the credential").click()
+    assert json.loads(download.value.path().read_text())["name"] == patient
+    page.keyboard.press("Escape")
+
+    path = f"/patients/{quote(patient, safe='')}"
+    up.api.put(f"{path}/ranges", json={"vitals": {"spo2": {"weight": 2}}}).raise_for_status()
+    up.measure(patient, spo2=90)
+    expect(page.locator("aside").get_by_role("link", name=MARKUP).first).to_be_visible()
+    names(page).get_by_text(MARKUP).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
+    expect(region(page, "SpO2").locator(".value")).to_have_text("90▼")
+    assert page.locator("img[onerror]").count() == 0
+
+    button(page, "Set ranges").click()
+    dialog.get_by_label("SpO2 high").fill("92")
+    button(dialog, "Save").click()
+    expect(dialog.get_by_role("alert")).to_contain_text("must be below")
+    faults.excuse("422")
+    dialog.get_by_label("SpO2 low").fill("88")
+    button(dialog, "Save").click()
+    expect(region(page, "SpO2").locator(".value")).to_have_text("90")
+    ranges = up.api.get(path).json()["ranges"]
+    assert ranges["vitals"] == {"spo2": {"low": 88, "high": 92, "weight": 2}}
+
+    button(page, "Discharge").click()
+    button(dialog, "Discharge").click()
+    expect(page.get_by_text("3 patients")).to_be_visible()
+    faults.excuse("404")  # the history, if it was asked for in that moment
+
+
+def test_a_reader_is_offered_no_change_and_is_sent_away_when_revoked(tab, up, faults):
+    sign_in(tab, up.url, up.new_token("visitor", "read-only"))
+    expect(tab.get_by_text("visitor (read-only)")).to_be_visible()
+    go(tab, "Fog")
+    expect(region(tab, "Server F1")).to_be_visible()
+    assert tab.locator("main button, aside button").count() == 0
+    discharge = """async () => (await import("/ui/static/open/api.js"))
+        .ask("DELETE", "/api/v1/patients/P1").catch((refusal) => refusal.status)"""
+    assert tab.evaluate(discharge) == 403
+    up.api.delete("/tokens/visitor").raise_for_status()
+    expect(tab.get_by_label("Token")).to_be_visible()
+    faults.excuse("401|403")
+
+
+def test_every_view_fits_a_phone_with_its_alerts_in_sight(page, up):
+    up.enrol("x" * 200, "W" * 200, **GRAVE)
+    page.set_viewport_size({"width": 360, "height": 740})
+    for view, heading in {"": "Ward", "fog": "Fog", f"patient/{'x' * 200}": "W" * 200}.items():
+        page.goto(f"{up.url}/#/{view}")
+        expect(page.get_by_role("heading", level=1)).to_have_text(heading)
+        page.get_by_role("contentinfo").scroll_into_view_if_needed()
+        expect(page.locator("#pressing").get_by_text("high risk")).to_be_in_viewport()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.locator("#pressing a").click()
+    expect(region(page, "Open")).to_contain_text("high risk")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_patients_leave_a_drained_server_and_a_killed_one(page, up):
+    go(page, "Fog")
+    first, second = region(page, "Server F1"), region(page, "Server F2")
+    button(second, "Drain").click()
+    expect(second).to_contain_text("Drained")
+    expect(first.locator(".chip")).to_have_count(3)
+    expect(region(page, "Prediction")).to_contain_text(re.compile(r"emulated.*Median error \d"))
+    expect(region(page, "Profit")).to_contain_text("in the latest slot")
+    button(second, "Return to service").click()
+    expect(second).to_contain_text("● Up")
+
+    up.kill("worker-1")
+    expect(first).to_contain_text("Down")
+    expect(first.locator(".chip")).to_have_count(0)
+    expect(second.locator(".chip")).to_have_count(3)
+    expect(page.locator("aside")).to_contain_text("Server F1")
+
+
+def test_a_hung_controller_is_noticed_within_three_seconds(page, up):
+    """On the page's own clock, which a busy machine cannot slow."""
+    page.clock.install()
+    page.reload()
+    expect(row(page, "P1")).to_be_visible()
+    up.kill("controller", signal.SIGSTOP)
+    try:
+        page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 1)
+        page.clock.run_for(2000)
+        assert "Not live" in page.locator("#banner").text_content()
+    finally:
+        up.kill("controller", signal.SIGCONT)
+    page.clock.resume()
+    expect(page.locator("#banner")).to_be_empty()
+
+
+def test_a_killed_controller_brings_the_banner_and_the_page_recovers(page, up, faults):
+    up.kill("controller")
+    expect(page.locator("#banner")).to_contain_text("no updates from the controller")
+    expect(page.locator(".ward")).to_have_css("filter", "grayscale(1)")
+    expect(button(page, "Enrol patient")).to_be_disabled()
+    expect(page.locator("#banner")).to_be_empty(timeout=120_000)
+    up.enrol("bed-5")
+    expect(row(page, "bed-5")).to_contain_text("No data")
+    expect(page.locator(".ward")).to_have_css("filter", "none")
+    faults.excuse("net::ERR_")
+
+
+def test_a_lost_broker_is_not_taken_for_a_quiet_ward(page, up):
+    up.kill("broker")
+    expect(page.locator("#banner")).to_contain_text("lost its broker")
+
+
+def test_an_open_stream_lets_the_controller_stop_quietly(up):
+    pid = up.pid("controller")
+    with up.client(up.token) as client, client.stream("GET", "/ui/stream") as stream:
+        events = stream.iter_lines()
+        assert next(events).startswith("data: ")
+        up.kill("controller", signal.SIGTERM)
+        give_up_at = time.monotonic() + 60
+        assert all(time.monotonic() < give_up_at for _ in events)
+    until(lambda: up.pid("controller") != pid)
+    assert "Traceback" not in (up.folder / "logs/controller.log").read_text()
