@@ -205,6 +205,7 @@ def test_a_range_stretches_the_same_draws():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        ("", "is empty"),
         ("seeds = ", "not valid TOML"),
         ("solver = 'auto'", "did you mean 'solvers'"),
         ("format = 'fogward-study/2'", "fogward-study/1"),

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from fogward.errors import InputError
 from fogward.formats.records import validated
 from fogward.formats.site import _parse as parse_toml
 from fogward.formats.text import blaming, read_text
@@ -83,4 +84,6 @@ class Study(Record):
 
 def read_study(path: Path) -> Study:
     with blaming(path):
-        return validated(Study, parse_toml(read_text(path)))
+        if not (content := parse_toml(read_text(path))):
+            raise InputError("is empty")
+        return validated(Study, content)
