@@ -9,7 +9,23 @@ from typing import Annotated
 import typer
 
 from fogward import __version__
-from fogward.cli import demo, generate, init, inspect, replay, score, solve
+from fogward.cli import (
+    controller,
+    demo,
+    enrol,
+    gateway,
+    generate,
+    init,
+    inspect,
+    replay,
+    reproduce,
+    score,
+    size,
+    solve,
+    sweep,
+    up,
+    worker,
+)
 from fogward.cli.console import note, show_warning
 from fogward.errors import InputError
 
@@ -22,11 +38,19 @@ app = typer.Typer(
 for command in (
     demo.demo,
     replay.replay,
+    size.size,
     solve.solve,
+    reproduce.reproduce,
+    sweep.sweep,
     score.score,
     inspect.inspect,
     init.init,
     generate.generate,
+    up.up,
+    controller.controller,
+    worker.worker,
+    gateway.gateway,
+    enrol.enrol,
 ):
     app.command()(command)
 
