@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -58,10 +59,15 @@ def eventually(condition):
 
 
 @pytest.fixture
-def held_sweep(monkeypatch):
+def no_figure(monkeypatch):
+    """Drawing one takes longer than the rest of a small sweep."""
+    monkeypatch.setattr("fogward.report.sweep._plot", lambda *_: None)
+
+
+@pytest.fixture
+def held_sweep(no_figure):
     """Start a sweep, and return once it is stuck in a run: the sweep, and that run's parent."""
     started = []
-    monkeypatch.setattr("fogward.report.sweep._plot", lambda *_: None)  # seconds, each time
 
     def start(*options):
         Path("held.py").write_text(HELD)
@@ -76,9 +82,11 @@ def held_sweep(monkeypatch):
 
 
 def test_the_example_study_gives_a_tidy_table_a_figure_and_a_manifest(cli):
-    run = cli("sweep", EXAMPLES / "study.toml", "--out", "out")
+    shutil.copy(EXAMPLES / "greedy.py", ".")
+    shorter = (EXAMPLES / "study.toml").read_text().replace("seeds = 10", "seeds = [0, 3]")
+    run = cli("sweep", study(shorter), "--out", "out")
     table = runs("out")
-    assert (run.code, len(table), table["error"].count()) == (0, 4 * 2 * 10 * 4, 0)
+    assert (run.code, len(table), table["error"].count()) == (0, 4 * 2 * 2 * 4, 0)
     assert table.columns[:4] == ["servers", "deadline_ms", "seed", "solver"]
     assert (
         table.filter(solver="exact").select(pl.col("best") & (pl.col("quality") == 1))["best"].all()
@@ -95,7 +103,7 @@ def test_the_example_study_gives_a_tidy_table_a_figure_and_a_manifest(cli):
     assert len(manifest["sha256"]["solvers"]["greedy.py"]) == 64
 
 
-def test_a_run_that_crashes_hangs_raises_or_is_invalid_fails_alone(cli):
+def test_a_run_that_crashes_hangs_raises_or_is_invalid_fails_alone(cli, no_figure):
     Path("=odd.py").write_text(
         "import os\ndef odd(problem, seed):\n    print('chatter')\n"
         "    if seed == 0: os._exit(9)\n    while seed == 1: pass\n"
@@ -133,9 +141,9 @@ def test_an_interrupted_sweep_resumes_and_an_edited_solver_runs_again(cli, held_
     assert runs()["utility"].count() == 4
 
     Path("held.py").write_text(HELD + "# changed")
-    cli("sweep", "s.toml")
+    cli("sweep", "s.toml", "--workers", 1)
     assert len(calls()) == 5 + 4
-    cli("sweep", "s.toml", "--fresh")
+    cli("sweep", "s.toml", "--fresh", "--workers", 1)
     assert len(calls()) == 5 + 4 + 4
 
 

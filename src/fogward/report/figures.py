@@ -12,7 +12,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 INK, MUTED, RULE, BLUE, LATE = "#1c2b36", "#566673", "#dde4e9", "#23628f", "#c2410c"
 
@@ -87,5 +87,8 @@ def _label_logarithms_plainly(panel: Axes) -> None:
     """Matplotlib's own labels for them are formulas, which this style does not parse."""
     for axis in (panel.xaxis, panel.yaxis):
         if axis.get_scale() == "log":
+            low, high = axis.get_view_interval()
+            if high < 100 * low and isinstance(axis.get_major_locator(), LogLocator):
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter("{x:,g}")
             axis.set_minor_formatter(NullFormatter())

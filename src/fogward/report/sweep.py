@@ -92,7 +92,8 @@ def _plot(sweep: Sweep, stem: Path, title: str) -> None:
     study = sweep.study
     keys: list[str | None] = [key for key, choices in study.vary.items() if len(choices) > 1]
     note = "Replayed recordings, summed over slots." if study.recordings else "Synthetic problems."
-    note += f" Means of {len(study.seeds)} seeds, with 95% confidence intervals."
+    if len(study.seeds) > 1:
+        note += f" Means of {len(study.seeds)} seeds, with 95% confidence intervals."
     note += " Each row averages over what the others vary." * (len(keys) > 1)
     if failed := len(sweep.runs.filter(status=FAILED)):
         note += f" Failed runs are left out: {failed:,} of {len(sweep.runs):,}."
@@ -128,6 +129,7 @@ def _plot_against(key: str | None, sweep: Sweep, panels: list[Axes]) -> None:
             panel.set_xscale("log")
         if not is_scale:
             labels = [printable(_text(choice))[:_LONGEST_LABEL] for choice in choices]
+            panel.set_xlim(-0.5, len(at) - 0.5)
             panel.set_xticks(at, labels)
             if sum(map(len, labels)) > _LONGEST_LABEL:
                 panel.set_xticks(at, labels, rotation=25, ha="right")

@@ -5,6 +5,7 @@ for name, value in run_jobs(jobs, timeout_s=60, prepare=prepare_solvers).items()
     print(name, value.reason if isinstance(value, Failure) else value)
 """
 
+import logging
 import os
 import pickle
 import uuid
@@ -133,6 +134,8 @@ def _cluster(address: str, batch: str) -> Iterator[tuple[Executor, int]]:
         from distributed import Client
     except ImportError:
         raise InputError("a cluster needs Dask: pip install 'fogward[cluster]'") from None
+    # It would log a lost scheduler with pages of traceback, where `_reply` needs one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
