@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from fogward.model.types import Ints
-from fogward.studies.sizing.demand import Demand
+from fogward.studies.sizing.demand import Demand, Sites
 from fogward.studies.sizing.seating import Loads
 
 _MOST_TASKS = 2000
@@ -20,11 +20,11 @@ _OVERLAPS = 0, 0.5, 1
 _TIME_LIMIT_S = 20.0
 
 
-def lower_bound(demand: Demand, most_late: int, *, in_order: bool) -> int:
-    """`in_order` allows only the first so many candidates."""
+def lower_bound(demand: Demand, most_late: int, *, in_order: bool) -> tuple[int, Sites]:
+    """The count, and sites worth trying. `in_order` allows only the first so many candidates."""
     spare = most_late - len(demand.beyond_help)
     if demand.task_repeats.sum() <= spare:
-        return 0
+        return 0, ()
     sites, tasks = np.arange(demand.candidates), len(demand.max_load)
     columns = np.arange(len(sites) + tasks, dtype=np.int32)
     is_late = columns[len(sites) :]
@@ -45,8 +45,14 @@ def lower_bound(demand: Demand, most_late: int, *, in_order: bool) -> int:
     highs.run()
 
     least = math.ceil(max(highs.getInfo().mip_dual_bound, 1) - 1e-6)
+    is_optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    opened = (
+        np.flatnonzero(np.array(highs.getSolution().col_value)[sites] > 0.5)
+        if is_optimal
+        else sites[:0]
+    )
     # The servers that are left when one is down must still meet the level.
-    return least + demand.any_one_down
+    return least + demand.any_one_down, tuple(opened.tolist())
 
 
 def _groups(demand: Demand) -> Iterator[Ints]:

@@ -18,7 +18,7 @@ from fogward.studies.replay import ROUNDS_PER_SLOT, Replay
 from fogward.studies.scenario import Scenario
 from fogward.studies.sizing.demand import Sites, at_sites
 
-_SLOTS_SAMPLED = 96
+_SLOTS_SAMPLED = 32
 
 
 class Sample:

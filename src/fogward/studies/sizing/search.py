@@ -2,15 +2,14 @@
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
-from itertools import islice
 
 import numpy as np
 
 from fogward.studies.sizing.demand import Demand, Sites, joined, without
 
-_SWAPS_PER_COUNT, _SWAPS_TO_POLISH = 400, 100
+_SWAPS_PER_COUNT = 400
 _SHORTLIST = 12
 _RECENT_SITES = 3
 _MOST_WORK = 4e10
@@ -19,7 +18,7 @@ _MOST_WORK = 4e10
 
 class SiteSearch:
     def __init__(self, demand: Demand, most_late: int, seed: int) -> None:
-        self._demand, self._most_late, self._seed = demand, most_late, seed
+        self._demand, self._most_late = demand, most_late
         self._random = np.random.default_rng(seed)
         self._serves = demand.max_load > 0
         self._estimate = cache(demand.estimate)
@@ -31,12 +30,12 @@ class SiteSearch:
             sites = fewer
         return sites
 
-    def polished(self, sites: Sites) -> Sites:
-        """As many sites, with as few late as some more swaps can find."""
-        # Start afresh, so that the answer does not depend on whether a bound cut the search short.
-        self._random, self._work = np.random.default_rng(self._seed), 0
-        _, best = min(islice(self._swaps(sites), _SWAPS_TO_POLISH))
-        return min(sites, best, key=self._demand.worst_late)
+    def grown_to_meet(self, sites: Sites, most: int) -> Sites | None:
+        while not self._demand.meets(sites, self._most_late):
+            if len(sites) >= most:
+                return None
+            sites = self.grown(sites)
+        return sites
 
     def shrunk(self, sites: Sites, keep: Sequence[int] = ()) -> Sites:
         return min(
@@ -55,29 +54,27 @@ class SiteSearch:
         return min((joined(sites, site) for site in tried), key=self._shortfall)
 
     def _repaired(self, sites: Sites) -> Sites | None:
-        """The solver judges the sites that pass the quick estimate, and failing that the best."""
-        tried = []
-        for shortfall, each in islice(self._swaps(sites), _SWAPS_PER_COUNT):
-            if not shortfall[0] and self._demand.meets(each, self._most_late):
-                return each
-            tried.append((shortfall, each))
-        _, best = min(tried)
-        return best if self._demand.meets(best, self._most_late) else None
-
-    def _swaps(self, sites: Sites) -> Iterator[tuple[tuple[int, int], Sites]]:
-        """A tabu search. Yields these sites and then each step's, after their shortfall."""
-        yield self._shortfall(sites), sites
-        closed, seen = self._demand.candidates - len(sites), {sites}
-        left: deque[int] = deque(maxlen=min(_RECENT_SITES, closed // 2))
-        while sites and closed and self._work < _MOST_WORK:
+        """A tabu search on the quick estimate. The solver judges what passes, and the best."""
+        closed = self._demand.candidates - len(sites)
+        left: deque[int] = deque(maxlen=min(_RECENT_SITES, closed - 1))
+        best, seen = (self._shortfall(sites), sites), {sites}
+        if self._demand.meets(sites, self._most_late):
+            return sites
+        for _ in range(_SWAPS_PER_COUNT if sites else 0):
+            if self._work > _MOST_WORK:
+                break
             larger = self.grown(sites, avoid=left)
-            [newcomer] = set(larger) - set(sites)
-            sites = self.shrunk(larger, keep=[newcomer])
+            newcomer = list(set(larger) - set(sites))
+            sites = self.shrunk(larger, keep=newcomer)
             if sites in seen:
-                sites = without(larger, self._random.choice(without(larger, newcomer)))
+                sites = without(larger, self._random.choice(without(larger, newcomer[0])))
             left.extend(set(larger) - set(sites))
+            shortfall = self._shortfall(sites)
+            if not shortfall[0] and self._demand.meets(sites, self._most_late):
+                return sites
+            best = min(best, (shortfall, sites))
             seen.add(sites)
-            yield self._shortfall(sites), sites
+        return best[1] if self._demand.meets(best[1], self._most_late) else None
 
     def _shortfall(self, sites: Sites) -> tuple[int, int]:
         """Late tasks beyond the level, and then all of them, summed over the cases."""

@@ -85,14 +85,14 @@ def size(
         target = unavoidable + _allowed_late(len(line.rows) - unavoidable, level_percent)
 
     on_stage("Choosing sites")
-    least = lower_bound(demand, target, in_order=in_order)
+    least, promising = lower_bound(demand, target, in_order=in_order)
     search = SiteSearch(demand, target, seed)
     simple = {} if in_order else _simple_choices(demand, target, seed)
     if in_order:
         sites = first_to_meet(demand, everywhere, target)
     else:
         sites = min((each for tries in simple.values() for each in tries), key=len)
-        sites = search.polished(search.fewest_from(sites, least))
+        sites = search.fewest_from(search.grown_to_meet(promising, len(sites)) or sites, least)
 
     grown, shrunk = (_next, _all_but_last) if in_order else (search.grown, search.shrunk)
     while True:
