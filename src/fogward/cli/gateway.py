@@ -55,4 +55,4 @@ def gateway(
         [only] = gateways
         feeds = [played.play(only) if played else sources.driver(only, only.patient, site)]
         feeds += [lead.play(only)] if lead else []
-    run_until_signalled(run_gateways(gateways, broker), *feeds)
+    run_until_signalled(run_gateways(gateways, site.criticality, broker), *feeds)

@@ -41,7 +41,7 @@ def read_site(path: Path | str) -> Site:
     """Read a site file, and the tables that it names. Anything wrong is an InputError."""
     path = Path(path)
     with blaming(path):
-        content = _parse(read_text(path))
+        content = parse_toml(read_text(path))
         keys = validated(_FileKeys, _take_file_keys(content))
         _fill(content, "servers", SiteServer, keys, path.parent)
         _fill(content, "patients", SitePatient, keys, path.parent)
@@ -55,7 +55,7 @@ def site_toml(site: Site) -> str:
     return tomli_w.dumps({"format": _FileKeys().format, **content})
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     # In double quotes, TOML would read the \t of "sites\towers.csv" as a tab.
     text = _WINDOWS_PATH.sub(r"\1'\2'", text)
     text = _BEFORE_QUOTES.sub(lambda start: start[0].replace("\N{NO-BREAK SPACE}", " "), text)

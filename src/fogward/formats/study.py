@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from fogward.errors import InputError
 from fogward.formats.records import validated
-from fogward.formats.site import _parse as parse_toml
+from fogward.formats.site import parse_toml as parse_toml
 from fogward.formats.text import blaming, read_text
 from fogward.model.types import Count, Id, NonNegative, Positive, Record
 

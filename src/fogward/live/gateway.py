@@ -26,6 +26,7 @@ from fogward.planning.layout import Layout
 from fogward.planning.site import Site
 from fogward.plugins import load_function
 from fogward.vitals.readings import US_PER_S
+from fogward.vitals.scoring import Scoring
 
 log = logging.getLogger("fogward")
 
@@ -33,6 +34,7 @@ _ECG_WINDOW_S = 10
 _ECG_FRESH_S = 3
 _RESEND_SLOTS = 2.5
 _BETWEEN_REPORTS_S = 0.05
+_SCORE_EVERY_S = 0.1
 _STRIP_HZ = 125
 _MOST_TASKS_AT_ONCE = 3
 
@@ -43,8 +45,9 @@ class Gateway:
     ) -> None:
         self.patient, self.device, self.clock = credential.name, credential.device, Clock()
         self._seal, self._outbox, self._offloader = Seal(credential.key), outbox, offloader
-        self._scoring, self._slot_s = site.criticality, site.slot_s or 1.0
-        self._in_force: InForce = {}
+        self._slot_s = site.slot_s or 1.0
+        self.in_force: InForce = {}
+        self.needs_scoring = False
         self._criticality = self._planned_criticality = site.criticality.before_first_reading
         self._wants_plan = self.is_synthetic = False
         self._ecg, self._sampling_hz, self._ecg_us = np.empty(0, np.float32), 250.0, 0
@@ -56,13 +59,17 @@ class Gateway:
         self._sender = Sender(outbox)
 
     async def add_readings(self, readings: list[Reading]) -> bool:
-        self._in_force = updated(self._in_force, readings, self.clock.now_us())
-        self._criticality = scores({self.patient: self._in_force}, self._scoring)["criticality"][0]
+        self.in_force = updated(self.in_force, readings, self.clock.now_us())
         is_stored = await self._keep(readings)
-        if self._criticality - self._planned_criticality >= SHARP_RISE:
-            self._planned_criticality, self._wants_plan = self._criticality, True
+        self.needs_scoring = True
         self._has_news.set()
         return is_stored
+
+    def take_score(self, criticality: float) -> None:
+        self._criticality = criticality
+        if criticality - self._planned_criticality >= SHARP_RISE:
+            self._planned_criticality, self._wants_plan = criticality, True
+            self._has_news.set()
 
     def add_ecg(self, samples: Samples, sampling_hz: float) -> None:
         continues = sampling_hz == self._sampling_hz and self._has_ecg(len(samples) / sampling_hz)
@@ -173,7 +180,7 @@ def open_gateways(
     return gateways
 
 
-async def run_gateways(gateways: Sequence[Gateway], broker: Broker) -> None:
+async def run_gateways(gateways: Sequence[Gateway], scoring: Scoring, broker: Broker) -> None:
     """A real gateway is alone in its process. Simulated ones share a process and a connection."""
     by_topic = {down_topic(gateway.device): gateway for gateway in gateways}
     channel = Channel(
@@ -181,9 +188,21 @@ async def run_gateways(gateways: Sequence[Gateway], broker: Broker) -> None:
     )
     async with asyncio.TaskGroup() as tasks:
         tasks.create_task(channel.run())
+        tasks.create_task(_score(gateways, scoring))
         for gateway in gateways:
             tasks.create_task(gateway.run_tasks())
             tasks.create_task(gateway.report(channel))
+
+
+async def _score(gateways: Sequence[Gateway], scoring: Scoring) -> None:
+    """Together, since a table costs as much to score with one row as with a thousand."""
+    while True:
+        await asyncio.sleep(_SCORE_EVERY_S)
+        if changed := {each.patient: each for each in gateways if each.needs_scoring}:
+            table = scores({name: each.in_force for name, each in changed.items()}, scoring)
+            for gateway, criticality in zip(changed.values(), table["criticality"], strict=True):
+                gateway.needs_scoring = False
+                gateway.take_score(criticality)
 
 
 def _strip(samples: Samples, sampling_hz: float, result: TaskResult) -> Strip:

@@ -16,7 +16,7 @@ from fogward.model.plan import GATEWAY, NOWHERE, carry_over
 from fogward.model.problem import Problem
 from fogward.model.result import Proof, Result
 from fogward.planning.conditions import Conditions
-from fogward.planning.layout import Layout
+from fogward.planning.layout import Layout, Profile
 from fogward.planning.planner import Planner
 from fogward.planning.site import Site, SiteServer
 from fogward.solvers import find_solver
@@ -36,7 +36,7 @@ class SlotPlanner:
         self._site, self._slot_s = site, slot_s
         self.prepare = find_solver(solver)[1].prepare
         self._planner = Planner(
-            _layout(site, [], []),
+            _layout(site, [], [], {}),
             solver,
             _SOLVER_SHARE * slot_s,
             _ROUNDS if solver == "auto" else None,
@@ -52,7 +52,8 @@ class SlotPlanner:
         criticality = np.array([patient.score["criticality"] for patient in patients], float)
         conditions = _conditions(patients, servers)
         if roster != self._roster:
-            self._planner.layout = await asyncio.to_thread(_layout, self._site, *roster)
+            known = self._planner.layout.profiles if roster[1] == self._roster[1] else {}
+            self._planner.layout = await asyncio.to_thread(_layout, self._site, *roster, known)
             self._roster = roster
         problem = self._planner.problem(roster[0], criticality, conditions)
         self._last = await self._solved(problem) or _carried_over(problem, self._last_plan)
@@ -92,14 +93,16 @@ def _carried_over(problem: Problem, plan: Mapping[str, str | None]) -> Result:
     )
 
 
-def _layout(site: Site, patients: list[str], servers: list[str]) -> Layout:
+def _layout(
+    site: Site, patients: list[str], servers: list[str], known: Mapping[str, Profile]
+) -> Layout:
     """The site, with the enrolled servers first."""
     listed = {server.id: server for server in site.servers.each}
     enrolled = [listed.get(server) or SiteServer(id=server) for server in servers]
     each = (*enrolled, *(server for server in listed.values() if server.id not in servers))
     site = site.model_copy(update={"servers": site.servers.model_copy(update={"each": each})})
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return Layout(site, len(servers), patients)
+        return Layout(site, len(servers), patients, known)
 
 
 def _conditions(patients: Sequence[LivePatient], servers: Sequence[LiveServer]) -> Conditions:

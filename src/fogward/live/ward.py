@@ -44,6 +44,9 @@ class Ward:
             self._admit(LiveServer(**row))
         self.scoring = self._scoring_with({})
         self.rescore(self.patients.values())
+        [self._score_before_first_reading] = (
+            scores({"": {}}, self.scoring).select(_SCORE).to_dicts()
+        )
 
     async def write(self, method: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
         """Run one of the store's writing methods, in turn. Raises StoreError."""
@@ -77,8 +80,8 @@ class Ward:
             }
             await self.write(self.store.put, schema.patients, row)
             patient, self.scoring = LivePatient.from_row(row), scoring
+            patient.score = self._score_before_first_reading
             self._admit(patient)
-            self.rescore([patient])
             return self.credential(patient)
 
     async def discharge(self, patient: LivePatient) -> None:

@@ -35,7 +35,14 @@ class Profile:
 class Layout:
     """What is drawn for a patient depends on the seed and their id, not on who else is there."""
 
-    def __init__(self, site: Site, server_count: int, patients: Sequence[str]) -> None:
+    def __init__(
+        self,
+        site: Site,
+        server_count: int,
+        patients: Sequence[str],
+        known: Mapping[str, Profile] | None = None,
+    ) -> None:
+        """`known` are profiles already made, for the same site and servers."""
         self.site = site
         self._has_positions = site.has_positions
         listed = site.servers.each[:server_count]
@@ -53,7 +60,10 @@ class Layout:
         self.server_points = np.array([s.point for s in listed if s.point], float).reshape(-1, 2)
         """East and north of each server. Empty where the site has no positions."""
         self.entries = _entries_for(site, patients)
-        self.profiles = {name: self._profile(name, entry) for name, entry in self.entries.items()}
+        self.profiles = {
+            name: (known or {}).get(name) or self._profile(name, entry)
+            for name, entry in self.entries.items()
+        }
         self._last_moved: dict[str, Profile] = {}
 
     def problem(
