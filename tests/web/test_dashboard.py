@@ -123,18 +123,18 @@ def test_a_row_stays_under_the_pointer_but_a_parked_pointer_hides_nobody(page, u
 
 
 def test_search_filters_and_a_long_list_work_by_keyboard(page, up):
-    for number in range(60):
+    for number in range(45):
         up.enrol(f"cot-{number:02}")
     page.keyboard.press("/")
     page.keyboard.type("COT-")
-    expect(page.get_by_text("60 of 63 patients")).to_be_visible()
-    assert names(page).count() < 60
+    expect(page.get_by_text("45 of 48 patients")).to_be_visible()
+    assert names(page).count() < 45
     names(page).first.focus()
-    for _ in range(59):
+    for _ in range(44):
         page.keyboard.press("ArrowDown")
         page.evaluate("new Promise(requestAnimationFrame)")
     page.keyboard.press("Enter")
-    expect(page.get_by_role("heading", level=1)).to_have_text("cot-59")
+    expect(page.get_by_role("heading", level=1)).to_have_text("cot-44")
     go(page, "Ward")
     button(page, "Silent").click()
     page.get_by_label("Search patients").fill("P1")

@@ -17,8 +17,8 @@ export function extent(values) {
 
 /** A few round values within a range. */
 export function roundTicks([low, high]) {
-  const power = 10 ** Math.floor(Math.log10((high - low) / 4));
-  const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => (high - low) / size <= 4);
+  const power = 10 ** Math.floor(Math.log10((high - low) / 5));
+  const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => (high - low) / size <= 5);
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
 }
@@ -58,7 +58,7 @@ export function latencyBars(rows, deadline_ms) {
         h("i.compute", { style: `width: ${percent(row.compute_ms)}` }),
         isInSight && h("i.deadline", { style: `left: ${percent(deadline_ms)}` }),
       ),
-      h("span", ms(row.latency_ms), row.late && " late"),
+      h("span", ms(row.latency_ms), row.late && ", late"),
     );
   const deadline = deadline_ms == null ? "no deadline" : `deadline ${ms(deadline_ms)}${isInSight ? "" : ", off the scale"}`;
   return [h("div.latencies", rows.map(bar)), legend({ upload: "upload", compute: "compute", deadline })];

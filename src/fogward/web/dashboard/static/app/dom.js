@@ -14,19 +14,28 @@ export function h(selector, ...rest) {
 }
 
 export function draw(parent, ...children) {
-  const old = new Map([...parent.childNodes].map((node) => [described.get(node)?.identity, node]));
+  const old = new Map(childrenOf(parent).map((node) => [described.get(node)?.identity, node]));
   const nodes = children.flat(Infinity).flatMap((child, index) => {
     if (child == null || child === false) return [];
     const identity = `${child.tag}:${child.key === undefined ? index : `=${child.key}`}`;
     const node = old.get(identity) ?? create(parent, child.tag);
+    const before = described.get(node)?.child;
+    if (child === before) return node;
     if (child.tag) {
-      setProps(node, described.get(node)?.props ?? {}, child.props);
+      setProps(node, before?.props ?? {}, child.props);
       draw(node, child.children);
-    } else if (node.data !== String(child)) node.data = child;
-    described.set(node, { identity, props: child.props });
+    } else node.data = child;
+    described.set(node, { identity, child });
     return node;
   });
   arrange(parent, nodes);
+}
+
+/** Unlike `childNodes`, this leaves no live list behind for each element. */
+function childrenOf(parent) {
+  const nodes = [];
+  for (let node = parent.firstChild; node; node = node.nextSibling) nodes.push(node);
+  return nodes;
 }
 
 function create(parent, tag) {
@@ -48,8 +57,10 @@ function setProps(element, before, after) {
 
 /** A node that is moved loses the focus, so the others move around it. */
 function arrange(parent, nodes) {
+  const present = childrenOf(parent);
+  if (present.length === nodes.length && present.every((node, index) => node === nodes[index])) return;
   const kept = new Set(nodes);
-  for (const node of [...parent.childNodes]) if (!kept.has(node)) node.remove();
+  for (const node of present) if (!kept.has(node)) node.remove();
   let next = null;
   for (const node of nodes.toReversed()) {
     const isInPlace = node.parentNode === parent && (node.nextSibling === next || node.contains(document.activeElement));

@@ -16,7 +16,7 @@ export function trend({ vital, label, unit }, patient, steps, measured_s, span_s
   const pointsOf = (run) => run.flatMap(([time_s, least, most]) => [[Math.min(time_s, now_s), least], [Math.min(time_s, now_s), most]]);
   const values = pointsOf(shown).map(([, value]) => value);
   const runs = unbroken(shown, span_s * GAP_SHARE);
-  const range = values.length ? `${reading(vital, Math.min(...values))} to ${reading(vital, Math.max(...values))}` : "no readings";
+  const range = values.length ? [...new Set([Math.min(...values), Math.max(...values)].map((value) => reading(vital, value)))].join(" to ") : "none in this span";
   return h(
     "section.card.trend-card",
     { "aria-label": label },

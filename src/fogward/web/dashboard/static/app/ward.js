@@ -1,12 +1,12 @@
 // The ward: every patient, sickest first. Only the rows in sight exist, so its size costs little.
 
 import { enrol } from "./dialogs.js";
-import { h } from "./dom.js";
+import { draw, h } from "./dom.js";
 import { count, duration, linkTo, nameOf, NONE, number, placeOf } from "./format.js";
 import { criticality, flags, news2Badge, RISKS, tag, vitalValue } from "./marks.js";
 import { SteadyOrder } from "./steady.js";
 
-const SPARE_ROWS = 6;
+const SPARE_ROWS = 4;
 // Noise smaller than this moves no row.
 const NOTICED_CHANGE = 0.03;
 const SHORT_LABELS = { heart_rate: "Pulse", spo2: "SpO₂", resp_rate: "Resp", systolic: "Sys", diastolic: "Dia", temperature: "Temp" };
@@ -24,6 +24,8 @@ export class WardView {
   #ranks = new Map();
   #choice;
   #rows = [];
+  #state;
+  #described = [];
   #arrangedFor;
   #drawnFrom = 0;
 
@@ -33,25 +35,22 @@ export class WardView {
   }
 
   onScroll() {
-    if (this.#inSight().first !== this.#drawnFrom) this.#app.redraw();
+    const body = document.querySelector(".ward tbody");
+    const sight = this.#inSight();
+    if (body && sight.first !== this.#drawnFrom) draw(body, this.#rowsIn(sight));
   }
 
   describe(state) {
     const { ward } = state;
     if (this.#arrangedFor !== ward) this.#arrange(ward);
-    const { first, size } = this.#inSight();
-    this.#drawnFrom = first;
+    [this.#state, this.#described] = [state, []];
     return [
       this.#tools(state),
       h(
         "table.ward.live",
         { "aria-label": "Patients, sickest first", "aria-rowcount": this.#rows.length + 1 },
         h("thead", heading(ward.signs)),
-        h(
-          "tbody",
-          { ...this.#order.listeners, style: `--rows: ${this.#rows.length}; --above: ${first}` },
-          this.#rows.slice(first, first + size).map((patient, index) => row(patient, first + index, state)),
-        ),
+        h("tbody", { ...this.#order.listeners, style: `height: calc(${this.#rows.length} * var(--row))` }, this.#rowsIn(this.#inSight())),
       ),
       !this.#rows.length && h("p.empty", ward.patients.length ? "No patient matches." : "Nobody is enrolled yet."),
       h("p.note", "Sorted by NEWS2 risk, then criticality. ▲ ▼ outside the patient's range. Partial: an observation is missing, so NEWS2 may be higher. Late: the task is expected to miss its deadline."),
@@ -81,6 +80,13 @@ export class WardView {
     this.#arrangedFor = ward;
   }
 
+  /** A row keeps its description between updates, so scrolling draws only those that come in. */
+  #rowsIn({ first, size }) {
+    this.#drawnFrom = first;
+    const describe = (patient, index) => (this.#described[index] ??= row(patient, index, this.#state));
+    return this.#rows.slice(first, first + size).map((patient, offset) => describe(patient, first + offset));
+  }
+
   #inSight() {
     const body = document.querySelector(".ward tbody");
     const rowPx = body?.firstElementChild?.getBoundingClientRect().height || 48;
@@ -107,7 +113,7 @@ export class WardView {
       h(
         "div.bar",
         h("h1", "Ward"),
-        h("span.note.grow", summary, this.#order.isHeld ? ", order held" : ", sickest first"),
+        h("span.note.grow", summary, this.#order.isHeld && ", order held"),
         isAdmin && h("button", { disabled: !canChange, onclick: enrol }, "Enrol patient"),
       ),
       h(
@@ -141,7 +147,7 @@ function row(patient, index, { ward, now_s }) {
   const { id, time_s, silent, discharged } = patient;
   return h(
     "tr",
-    { key: id, "data-id": id, "data-risk": patient.risk, "aria-rowindex": index + 2, class: time_s == null ? "unheard" : (silent || discharged) && "silent" },
+    { key: id, "data-id": id, "data-risk": patient.risk, "aria-rowindex": index + 2, style: `top: calc(${index} * var(--row))`, class: time_s == null ? "unheard" : (silent || discharged) && "silent" },
     h(
       "th.who",
       { scope: "row" },
