@@ -15,7 +15,7 @@ Kind = Literal["news2", "silent", "late", "server"]
 LEVELS = ("low-medium", "medium", "high")
 _LATE_OF_THE_LAST_TEN = 3
 # A value that hovers at its threshold is one episode, not many.
-_QUIET_S: dict[Kind, float] = {"news2": 60, "late": 30, "silent": 0, "server": 2}
+_QUIET_S: dict[Kind, float] = {"news2": 60, "late": 30, "silent": 0, "server": 30}
 
 
 class Sign(NamedTuple):
