@@ -13,7 +13,8 @@ _NO_NETWORK_OF_ITS_OWN = (
 )
 
 
-@pytest.fixture(scope="package")
+# No wider: while Playwright runs, its event loop shuts out any other in this thread.
+@pytest.fixture(scope="module")
 def browser():
     executable = shutil.which("chromium") or shutil.which("chromium-browser")
     if not executable:
