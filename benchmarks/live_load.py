@@ -147,10 +147,12 @@ async def measure(system: System, crowd: Crowd, seconds: int) -> None:
 
     await run(WARM_UP_S)
     before, memory_mb, took_s = await counted(), [], 0.0
+    cpu_s = -await metric("process_cpu_seconds_total")
     for _ in range(5):
         took_s += await run(seconds // 5, has_crises=True)
         memory_mb.append(round(await metric("process_resident_memory_bytes") / 2**20))
     slots, late, fallbacks, revisions = await counted() - before
+    cpu_s += await metric("process_cpu_seconds_total")
     await run(2 * RESEND_S + 2, drain=True)
     connection.cancel()
 
@@ -164,7 +166,7 @@ async def measure(system: System, crowd: Crowd, seconds: int) -> None:
         f"slots: {slots:.0f}, late {late:.0f}; revisions {revisions:.0f}; fallbacks {fallbacks:.0f}"
     )
     print(f"readings: {sum(each.readings for each in gateways):,} sent, {stored:,} stored")
-    print(f"controller's memory after each fifth: {memory_mb} MB")
+    print(f"controller: {cpu_s / took_s:.0%} of a core; after each fifth {memory_mb} MB")
     print(
         f"critical reading to new plan, {len(crowd.reactions_s)} times ({unanswered} unanswered): "
         f"median {middle:.2f} s, p99 {p99:.2f} s, worst {worst:.2f} s"

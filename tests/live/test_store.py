@@ -80,9 +80,9 @@ def test_it_opens_again_whole_but_never_twice_at_once(store_url):
             Store(store_url)
     with closing(until_open(store_url)) as second:
         assert second.term == first.term + 1
-        assert second.latest_plans(1, whole=True) == [
-            {"slot": 7, "summary": {"utility": 1.5}, "offloaded": {"P": "A"}}
-        ]
+        [plan] = second.latest_plans(1, whole=True)
+        assert plan.pop("stored_us") > 0
+        assert plan == {"slot": 7, "summary": {"utility": 1.5}, "offloaded": {"P": "A"}}
 
 
 def until_open(store_url):

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -26,8 +27,9 @@ from fogward.vitals.readings import US_PER_S
 log = logging.getLogger("fogward")
 
 # Shares of a slot. Nearer than the first to its end, a revision would only delay the next slot.
-_TOO_LATE_TO_REVISE, _BETWEEN_REVISIONS, _WAIT_FOR_THE_STORE = 0.3, 0.1, 0.2
+_TOO_LATE_TO_REVISE, _BETWEEN_REVISIONS = 0.2, 0.05
 _WAIT_FOR_HEARTBEATS_S = 3
+_MOST_UNSAVED_PLANS = 10
 _PURGE_EVERY_S = 60
 _TRAIL_STEP_S, _TRAIL_STEPS = 5, 12
 
@@ -76,7 +78,9 @@ class Controller:
             self._tls.require_for_url(live.webhook_url)
         self.slot_s = ward.site.slot_s or 1.0
         last: Row = next(iter(store.latest_plans(1, whole=True)), {"slot": 0, "offloaded": {}})
-        self._slot, self._plans_made = last["slot"], 0
+        # Slots go on counting through an outage, so no number is reused for a plan not yet stored.
+        missed = (now_us() - last["stored_us"]) / US_PER_S / self.slot_s + 1 if last["slot"] else 0
+        self._slot, self._plans_made = last["slot"] + max(0, math.ceil(missed)), 0
         self._planner = SlotPlanner(ward.site, solver, self.slot_s, last["offloaded"])
         self.plan: SlotPlan | None = None
         self.planned = asyncio.Condition()
@@ -90,6 +94,7 @@ class Controller:
         )
         self._askers: set[str | None] = set()
         self._asked = asyncio.Event()
+        self._unsaved_plans: dict[int, SlotPlan] = {}
         self._saving: asyncio.Task[None] | None = None
 
     @property
@@ -134,6 +139,7 @@ class Controller:
             await in_thread(self._planner.prepare)
             # Libraries leave a million objects, and sweeping them would stall a slot now and then.
             gc.freeze()
+            gc.set_threshold(50_000)
             await self._hear_from_servers()
             log.info("planning slots of %g s from slot %d", self.slot_s, self._slot + 1)
             await self._run_slots()
@@ -169,7 +175,7 @@ class Controller:
         self._asked.clear()
         patients, servers = list(ward.patients.values()), list(ward.servers.values())
         with survived("scoring"):
-            ward.rescore(patients)
+            ward.rescore([p for p in patients if p.id in askers] if revision else patients)
             self.alerts.observe(signs(patients, servers, ward.site.live.silent_after_s))
         plan = None
         with survived("planning"):
@@ -177,7 +183,7 @@ class Controller:
                 self._slot, revision, now_us(), await self._planner.plan(patients, servers)
             )
         if plan:
-            await self._keep(plan)
+            self._keep(plan)
             before, self.plan = self.plan, plan
             with survived("publishing"):
                 await self._publish(plan, before if revision else None, askers)
@@ -185,15 +191,19 @@ class Controller:
             async with self.planned:
                 self.planned.notify_all()
 
-    async def _keep(self, plan: SlotPlan) -> None:
-        """Store before publishing, but let no slow or failing store hold the plan back."""
+    def _keep(self, plan: SlotPlan) -> None:
+        """Beside publishing, so that no slow or failing store holds a plan back."""
+        if self._saving and self._saving.done():
+            self._saving.result()
+        self._unsaved_plans[plan.slot] = plan
+        if len(self._unsaved_plans) > _MOST_UNSAVED_PLANS:
+            del self._unsaved_plans[min(self._unsaved_plans)]
         if self._saving is None or self._saving.done():
-            if self._saving:
-                self._saving.result()
-            self._saving = asyncio.create_task(self._save(plan))
-            await asyncio.wait([self._saving], timeout=_WAIT_FOR_THE_STORE * self.slot_s)
-            if self._saving.done():
-                self._saving.result()
+            self._saving = asyncio.create_task(self._save_plans())
+
+    async def _save_plans(self) -> None:
+        while self._unsaved_plans:
+            await self._save(self._unsaved_plans.pop(min(self._unsaved_plans)))
 
     async def _save(self, plan: SlotPlan) -> None:
         ward = self.ward

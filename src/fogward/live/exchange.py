@@ -16,7 +16,7 @@ from fogward.model.result import Result
 from fogward.model.settings import link_rate_bit_s
 from fogward.vitals.readings import US_PER_S
 
-_SAVE_EVERY_S = 0.1
+_SAVE_EVERY_S = 0.2
 MAX_UNSAVED_ENTRIES = 20_000
 MAX_REPORTS_A_SECOND = 50
 

@@ -13,6 +13,7 @@ from fogward.vitals.scoring import Scoring
 SHARP_RISE = 0.15
 """A rise in criticality that does not wait for the next slot."""
 _AHEAD_US = 5_000_000
+_MEASURES = frozenset(MEASURES)
 
 
 class Value(NamedTuple):
@@ -37,14 +38,14 @@ def updated(in_force: InForce, readings: Iterable[Reading], now_us: int) -> InFo
     for reading in readings:
         time_us = reading.time_us
         is_ahead = time_us > now_us + _AHEAD_US
-        for measure in MEASURES:
-            if (value := getattr(reading, measure)) is None:
+        for measure, value in vars(reading).items():
+            if value is None or measure not in _MEASURES:
                 continue
-            old = values.get(measure, _NEVER)
-            if is_ahead and time_us > old.latest_ahead_us:
+            _, old_us, as_of_us, ahead_us = values.get(measure, _NEVER)
+            if is_ahead and time_us > ahead_us:
                 values[measure] = Value(value, time_us, now_us, time_us)
-            elif not is_ahead and time_us > old.as_of_us and time_us != old.time_us:
-                values[measure] = Value(value, time_us, time_us, old.latest_ahead_us)
+            elif not is_ahead and as_of_us < time_us != old_us:
+                values[measure] = Value(value, time_us, time_us, ahead_us)
     return values
 
 

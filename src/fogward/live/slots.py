@@ -25,7 +25,7 @@ log = logging.getLogger("fogward")
 
 FALLBACK = "fallback"
 # Shares of a slot: what the solver is given, and how long it is waited for.
-_SOLVER_SHARE, _WAIT_SHARE = 0.2, 0.5
+_SOLVER_SHARE, _WAIT_SHARE = 0.1, 0.5
 _ROUNDS = 3
 
 

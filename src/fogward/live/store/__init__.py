@@ -133,7 +133,7 @@ class Store:
     def latest_plans(self, limit: int, *, whole: bool = False) -> list[Row]:
         """Oldest first."""
         plans = schema.plans.c
-        query = select(plans.slot, plans.summary, *[plans.offloaded] * whole)
+        query = select(plans.slot, plans.summary, *[plans.offloaded, plans.stored_us] * whole)
         return self._rows(query.order_by(plans.slot.desc()).limit(limit))[::-1]
 
     def latest_alerts(self, limit: int | None, *, unfinished_only: bool = False) -> list[Row]:

@@ -1,15 +1,14 @@
 """Open SQLite or PostgreSQL for one controller alone, and bring its schema up to date."""
 
 import fcntl
-import json
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
+from pydantic_core import to_json
 from sqlalchemy import URL, Engine, create_engine, event, func, make_url, select
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
@@ -67,7 +66,7 @@ def _engine(url: URL, held: ExitStack, **connect_args: Any) -> Engine:
         url,
         hide_parameters=True,
         pool_pre_ping=True,
-        json_serializer=partial(json.dumps, separators=(",", ":")),
+        json_serializer=lambda value: to_json(value).decode(),  # several times faster than json
         connect_args=connect_args,
     )
     held.callback(engine.dispose)
