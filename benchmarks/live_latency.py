@@ -1,7 +1,7 @@
 """Measured latency in `fogward up` with scarce servers: `python -m benchmarks.live_latency`.
 
-Three systems run side by side on the same synthetic patients. CPU speeds, radio links and task
-weights are emulated, so the prediction error shows overheads and estimation, not the model's truth.
+The systems run in turn, on the same synthetic patients. CPU speeds, radio links and task weights
+are emulated, so the prediction error shows overheads and estimation, not the model's truth.
 """
 
 import argparse
@@ -10,62 +10,70 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 from statistics import mean, median
+from typing import Any
 
 import httpx
 
 from fogward import Settings
 from fogward.live.network import free_port
 
-PATIENTS = 24
+PATIENTS, WARM_UP_S = 24, 10
 SITE = "[servers]\ncpu_ghz = 9.6\n[patients]\ncpu_ghz = 1.2\nmegacycles = [400, 1000]\n"
-SYSTEMS = {"auto": ("auto", 2), "umpm": ("umpm", 2), "all-local": ("auto", 0)}
+SYSTEMS = {
+    "auto": (SITE, "--servers 2"),
+    "auto, no handover cost": ("handover_cost = 0\n" + SITE, "--servers 2"),
+    "umpm": (SITE, "--servers 2 --solver umpm"),
+    "all-local": (SITE, "--servers 0"),
+}
+Results = list[dict[str, Any]]
 
 
-def main(folder: Path, seconds: int) -> None:
-    (folder / "site.toml").write_text(SITE)
-    ports = {name: free_port() for name in SYSTEMS}
-    with ExitStack() as running:
-        systems = []
-        for name, (solver, servers) in SYSTEMS.items():
-            command = f"-m fogward up --site site.toml --state {name} --port {ports[name]} "
-            command += f"--patients {PATIENTS} --servers {servers} --solver {solver}"
-            up = subprocess.Popen(
-                [sys.executable, *command.split()], cwd=folder, stdout=subprocess.PIPE
-            )
-            systems.append(running.enter_context(up))
-            running.callback(up.send_signal, signal.SIGINT)
-        assert all(up.stdout.readline() for up in systems)
-        time.sleep(10)
-        start = datetime.now(UTC)
-        time.sleep(seconds)
-
-        print("| plan | tasks | mean criticality × latency | missed | median prediction error |")
-        print("|---|---|---|---|---|")
-        for name, port in ports.items():
-            headers = {"authorization": f"Bearer {(folder / name / 'admin.token').read_text()}"}
-            with httpx.Client(
-                base_url=f"http://127.0.0.1:{port}/api/v1", headers=headers, trust_env=False
-            ) as api:
-                results = [
-                    result
+def results_by_patient(folder: Path, site: str, options: str, seconds: int) -> list[Results]:
+    (folder / "site.toml").write_text(site)
+    port = free_port()
+    arguments = f"up --site site.toml --state state --port {port} --patients {PATIENTS} {options}"
+    command = [sys.executable, "-m", "fogward", *arguments.split()]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as up:
+        try:
+            assert up.stdout.readline()
+            time.sleep(WARM_UP_S)
+            start = datetime.now(UTC)
+            time.sleep(seconds)
+            headers = {"authorization": f"Bearer {(folder / 'state/admin.token').read_text()}"}
+            url = f"http://127.0.0.1:{port}/api/v1/patients"
+            with httpx.Client(base_url=url, headers=headers, trust_env=False) as api:
+                return [
+                    [
+                        result
+                        for result in api.get(f"/P{number}/results?limit=10000").json()
+                        if result["deadline_ms"] and datetime.fromisoformat(result["time"]) >= start
+                    ]
                     for number in range(1, PATIENTS + 1)
-                    for result in api.get(f"/patients/P{number}/results?limit=10000").json()
-                    if result["deadline_ms"] and datetime.fromisoformat(result["time"]) >= start
                 ]
-            weighted_ms = mean(
-                Settings().deadline_ms / r["deadline_ms"] * r["latency_ms"] for r in results
-            )
-            error = median(abs(r["predicted_ms"] / r["latency_ms"] - 1) for r in results)
-            missed = sum(result["late"] for result in results)
-            print(f"| {name} | {len(results):,} | {weighted_ms:.1f} ms | {missed} | {error:.1%} |")
+        finally:
+            up.send_signal(signal.SIGINT)
+
+
+def row(by_patient: list[Results]) -> str:
+    results = [result for own in by_patient for result in own]
+    weighted_ms = mean(Settings().deadline_ms / r["deadline_ms"] * r["latency_ms"] for r in results)
+    missed = sum(result["late"] for result in results)
+    moves = sum(a["server"] != b["server"] for own in by_patient for a, b in pairwise(own))
+    error = median(abs(r["predicted_ms"] / r["latency_ms"] - 1) for r in results)
+    return f"{len(results):,} | {weighted_ms:.1f} ms | {missed} | {moves} | {error:.1%}"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=150)
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), parser.parse_args().seconds)
+    parser.add_argument("--seconds", type=int, default=120)
+    seconds = parser.parse_args().seconds
+    print("| plan | tasks | mean criticality × latency | missed | handovers | median error |")
+    print("|---|---|---|---|---|---|")
+    for name, (site, options) in SYSTEMS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            measured = results_by_patient(Path(folder), site, options, seconds)
+        print(f"| {name} | {row(measured)} |", flush=True)
