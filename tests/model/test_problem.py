@@ -24,8 +24,8 @@ def test_prices_that_break_eq_29_give_a_warning():
         return Problem([heaviest], [Server(id="F1")], Settings(**settings)).price_warning()
 
     assert warning() is None
-    assert "10 too low" in warning(fog_price=190)
-    assert "3 too low" in warning(cost_per_server=3)
+    assert "falls 10 short" in warning(fog_price=190)
+    assert "falls 3 short" in warning(cost_per_server=3)
 
 
 def test_ids_are_unique_and_known():

@@ -230,8 +230,8 @@ class Problem:
         if shortfall <= 1e-9:
             return None
         return (
-            f"fog_price is {shortfall:.4g} too low to cover the cost of the heaviest task "
-            "(Eq. 29), so offloading can lose money"
+            f"fog_price falls {shortfall:.4g} short of covering the heaviest task and its share of "
+            "the servers (Eq. 29), so offloading can lose money"
         )
 
 
