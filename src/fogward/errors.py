@@ -22,6 +22,10 @@ class InputWarning(UserWarning):
     """Input that can be used, but may not be what was meant."""
 
 
+def how_to_install(extra: str) -> str:
+    return f'install fogward with its extra `{extra}`, as in pip install ".[{extra}]"'
+
+
 def printable(text: str) -> str:
     """Escape line breaks and control codes, so that a user's text cannot drive the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

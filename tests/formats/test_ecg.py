@@ -94,7 +94,7 @@ def test_a_path_is_never_taken_for_a_url(record, monkeypatch):
 
 def test_without_the_library_the_error_names_the_extra(record, monkeypatch):
     monkeypatch.setitem(sys.modules, "wfdb", None)
-    with pytest.raises(InputError, match=r"fogward\[wfdb\]"):
+    with pytest.raises(InputError, match="its extra `wfdb`"):
         read_ecg(record("II"))
 
 

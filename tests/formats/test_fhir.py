@@ -90,10 +90,18 @@ def test_what_is_left_out_is_counted(left_out, change, counted):
     assert left_out(readings) == {counted: 1}
 
 
-def test_a_later_version_in_error_withdraws_the_first_but_not_its_replacement():
+@pytest.mark.parametrize("status", ["entered-in-error", "cancelled"])
+def test_a_later_void_version_withdraws_the_first_but_not_its_replacement(status):
     wrong = observation("8867-4", 172, id="a")
-    history = [observation("8867-4", 72, id="b"), wrong, wrong | {"status": "entered-in-error"}]
+    history = [observation("8867-4", 72, id="b"), wrong, wrong | {"status": status}]
     assert readings_from_json(history).table["heart_rate"].to_list() == [72]
+
+
+def test_the_latest_version_stands_wherever_it_is_listed():
+    old, new = observation("8867-4", 172, id="a"), observation("8867-4", 72, id="a")
+    numbered = bundle(new | {"meta": {"versionId": "10"}}, old | {"meta": {"versionId": "9"}})
+    for document in (bundle(new, old) | {"type": "history"}, numbered):
+        assert readings_from_json(document).table["heart_rate"].to_list() == [72]
 
 
 def test_other_resources_are_no_vitals():

@@ -1,6 +1,7 @@
 import pytest
 
 from fogward.errors import InputError
+from fogward.formats.vitals import read_vitals
 
 
 def message(patient, *results, kind="ORU^R01"):
@@ -66,3 +67,10 @@ def test_other_escapes_stay_text_and_nothing_is_logged(read, caplog, patient):
 def test_a_file_with_no_result_says_what_it_holds(read):
     with pytest.raises(InputError, match=r"is HL7 v2 \(ADT\), but holds no ORU result"):
         read("\r".join(MESSAGES[1]))
+
+
+def test_a_later_file_can_withdraw_a_result(save, rows):
+    first = message("007", obx("8867-4", 172), obx("9279-1", 16))
+    second = message("007", obx("8867-4", 172, status="W"))
+    files = [save("\r".join(each), f"{n}.hl7") for n, each in enumerate((first, second))]
+    assert rows(read_vitals(files))[0][2] == {"resp_rate": 16}

@@ -67,6 +67,8 @@ def test_what_is_no_time_loses_its_row(times, cell):
         "14/03/2026\t20:05",
         "2026-03-14\t8:05 pm",
         "2026-03-14\t2005",
+        "2026-03-14\t2005 hrs",
+        "2026-03-14\t200500",
         "46095\t20:05",
         "14.3.2026\t20.05.00",
     ],
@@ -97,6 +99,28 @@ def test_a_date_column_joins_only_a_time_that_needs_it(times):
     assert times("2026-03-14\t20:05", header="Date\tTimestamp") == [LOCAL]
     assert times("2026-03-14\t1773518700", header="Date\tTimestamp") == [UTC]
     assert times("2026-03-14\t120", header="Date\tTime (s)") == ["120"]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "expected"),
+    [
+        ("Time", ["0800", "n/a", "2000"], ["08:00", "20:00"]),
+        ("Time", ["800", "30", "0"], ["08:00", "00:30", "00:00"]),
+        ("Time (hrs)", ["0800"], ["08:00"]),
+        ("Hour", ["08:30"], ["08:30"]),
+        ("Hour", ["8", "20"], ["08:00", "20:00"]),
+    ],
+)
+def test_a_time_of_day_keeps_its_date(times, header, cells, expected):
+    read = times(*(f"2026-03-14\t{cell}" for cell in cells), header=f"Date\t{header}")
+    assert read == [f"2026-03-14T{time}:00" for time in expected]
+
+
+def test_elapsed_time_that_looks_like_something_else(times):
+    assert times("00:01", "61:30.5", header="Time (mm:ss)") == ["1", "3690.5"]
+    assert times("30000", "30060", header="timestamp") == ["30000", "30060"]
+    # As a spreadsheet's 1:00 and 25:00 arrive.
+    assert times("1899-12-31 01:00:00", "1900-01-01 01:00:00") == ["3600", "90000"]
 
 
 def test_one_day_above_12_settles_the_column(times):

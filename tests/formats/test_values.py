@@ -102,3 +102,18 @@ def test_a_pressure_in_one_cell(read, cell, expected):
 
 def test_an_empty_cell_is_not_counted(read):
     assert read("time,hr,rr\n0,70,\n1,70, \n").account.left_out == ()
+
+
+@pytest.mark.parametrize(
+    ("measure", "cell", "expected"),
+    [
+        ("spo2", "85% RA", 85),
+        ("spo2", "88 on 2L/min", 88),
+        ("spo2", "88 kg", UNKNOWN_UNIT),
+        ("heart_rate", "80 (irreg)", 80),
+        ("systolic", "80/P", 80),
+        ("diastolic", "80/P", MISSING),
+    ],
+)
+def test_a_chart_s_usual_remarks_lose_no_reading(measure, cell, expected):
+    assert outcome(measure, cell) == expected

@@ -48,5 +48,5 @@ def test_a_short_signal_file_is_an_error(record, save):
 
 def test_without_the_library_the_error_names_the_extra(record, monkeypatch):
     monkeypatch.setitem(sys.modules, "wfdb", None)
-    with pytest.raises(InputError, match=r"fogward\[wfdb\]"):
+    with pytest.raises(InputError, match="its extra `wfdb`"):
         read_vitals(record)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fogward.errors import InputError
+from fogward.errors import InputError, how_to_install
 
 DEFAULT_STATE = Path("fogward-state")
 
@@ -41,9 +41,6 @@ def live_imports() -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise InputError(
-            f"the live system needs {error.name}: install fogward with its extra `live`, "
-            'as in pip install ".[live]"'
-        ) from None
+        raise InputError(f"the live system needs {error.name}: {how_to_install('live')}") from None
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("fogward").setLevel(logging.INFO)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fogward.errors import InputError
+from fogward.errors import InputError, how_to_install
 from fogward.formats import limits
 from fogward.vitals.account import some
 
@@ -44,7 +44,7 @@ def _read_lead(header: Path) -> tuple[NDArray[np.float32], float]:
     try:
         import wfdb
     except ImportError:
-        raise InputError("is a WFDB record; to read it, pip install 'fogward[wfdb]'") from None
+        raise InputError(f"is a WFDB record; to read it, {how_to_install('wfdb')}") from None
     limits.require_size(header.stat().st_size, limits.MIB, "a WFDB header")
     if not header.read_bytes().strip():
         raise InputError("is empty")

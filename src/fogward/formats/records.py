@@ -45,6 +45,8 @@ def _cause(fault: ErrorDetails, known_keys: set[str]) -> str:
             return str(fault["ctx"]["error"])
         case "model_type" | "dict_type":
             return f"should be a group of keys and values, got {got}"
+        case "string_pattern_mismatch" if not fault["input"].isprintable():
+            return f"cannot hold a line break or other control character, got {got}"
         case "greater_than_equal" if 0 < fault["ctx"]["ge"] < 1e-6:
             return f"should be above 0 (at least {fault['ctx']['ge']:g}), got {got}"
         case _ if fault["input"] != fault["input"]:

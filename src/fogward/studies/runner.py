@@ -17,7 +17,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from fogward.errors import InputError, InputWarning
+from fogward.errors import InputError, InputWarning, how_to_install
 from fogward.formats.journal import Journal
 from fogward.solvers import find_solver
 from fogward.studies.isolation import Failure, Reply, end_batch, run_isolated
@@ -133,7 +133,7 @@ def _cluster(address: str, batch: str) -> Iterator[tuple[Executor, int]]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a cluster needs Dask: pip install 'fogward[cluster]'") from None
+        raise InputError(f"a cluster needs Dask: {how_to_install('cluster')}") from None
     # It would log a lost scheduler with pages of traceback, where `_reply` needs one line.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:

@@ -1,7 +1,6 @@
 """Vital signs from files and messages. Every format becomes a sheet, and sheets become readings."""
 
 import os
-from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 
@@ -11,10 +10,11 @@ from fogward.errors import InputError
 from fogward.formats.tables.json_rows import json_sheet
 from fogward.formats.tables.sheet import Sheet
 from fogward.formats.text import blaming
+from fogward.formats.vitals.doubts import doubts_of
 from fogward.formats.vitals.fhir import fhir_sheet, is_fhir
 from fogward.formats.vitals.files import Files
 from fogward.formats.vitals.layout import Vocabulary
-from fogward.formats.vitals.table import Table, patient_of_file
+from fogward.formats.vitals.table import Table
 from fogward.planning.site import Site
 from fogward.vitals.account import Account, Omission, counted, some
 from fogward.vitals.input import InputSettings
@@ -68,8 +68,7 @@ def _readings(
     merged = Readings.from_rows(rows).table
     if len(merged) < len(rows):
         left_out += _overwritten(rows)
-    unnamed = [file for source in sources if source.patient is None for file in source.files]
-    doubts = (*_clock_doubts(merged), *_stem_doubts(unnamed))
+    doubts = doubts_of(sources, merged)
     return Readings(merged, Account(tuple(sources), tuple(left_out), passed_over, doubts))
 
 
@@ -106,29 +105,6 @@ def _overwritten(rows: pl.DataFrame) -> Iterator[Omission]:
             first = f"patient {clashes['patient'].sort()[0]!r}"
             reason = "replaced by a later one for the same time"
             yield Omission(int(clashes["lost"].sum()), measure, reason, first)
-
-
-def _clock_doubts(table: pl.DataFrame) -> Iterator[str]:
-    if table["clock"].n_unique() < 2:
-        return
-    mixed = table.group_by("patient", maintain_order=True).agg(pl.col("clock").unique())
-    mixed = mixed.filter(pl.col("clock").list.len() > 1)
-    for patient, clocks in mixed.iter_rows():
-        if "elapsed" in clocks:
-            raise InputError(
-                f"patient {patient!r} has both dates and elapsed times, which have no common order"
-            )
-    if len(mixed):
-        yield (
-            f"patient {mixed['patient'][0]!r} has times with and without a zone; those without "
-            "are ordered as if in UTC, unless --timezone says otherwise"
-        )
-
-
-def _stem_doubts(files: list[Path]) -> Iterator[str]:
-    for stem, count in Counter(map(patient_of_file, files)).most_common(1):
-        if count > 1:
-            yield f"{count} files name no patient and share the stem {stem!r}, so they count as one"
 
 
 def _nothing_found(passed_over: dict[Path, str]) -> InputError:

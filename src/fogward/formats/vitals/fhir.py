@@ -33,6 +33,7 @@ def fhir_sheet(values: list[Any], unnamed_patient: str | None) -> Sheet:
         if url and resource.get("resourceType") == "Patient"
     }
     observations = [r for _, r in resources if r.get("resourceType") == "Observation"]
+    observations.sort(key=_version)
     if not observations:
         raise UnrelatedFileError("is FHIR, but holds no Observation")
     if any("subject" in observation for observation in observations):
@@ -50,13 +51,19 @@ def _unlisted(values: list[Any]) -> list[Any]:
 
 
 def _resources(values: list[Any], url: str | None = None) -> Iterator[tuple[str | None, Any]]:
-    """Each resource, with its address in the Bundle that holds it."""
+    """Each resource, with its address in its Bundle. A history lists the newest first."""
     for value in values:
         if isinstance(value, dict):
             yield url, value
             yield from _resources(_list(value, "contained"))
-            for entry in _list(value, "entry"):
+            entries = _list(value, "entry")
+            for entry in reversed(entries) if value.get("type") == "history" else entries:
                 yield from _resources([_at(entry, "resource")], _text(entry, "fullUrl"))
+
+
+def _version(observation: Any) -> int:
+    version = _text(observation, "meta", "versionId") or ""
+    return int(version) if re.fullmatch("[0-9]{1,18}", version) else 1
 
 
 def _patient(observation: Any, patients: dict[str, str | None]) -> str | None:

@@ -13,8 +13,8 @@ from fogward.formats.tables.sheet import Sheet, UnrelatedFileError
 from fogward.formats.text import blaming, read_bytes
 from fogward.formats.vitals import fhir, hl7v2, wfdb_record
 from fogward.formats.vitals.challenge2012 import with_record_id
+from fogward.formats.vitals.ids import patient_of_file
 from fogward.formats.vitals.layout import Vocabulary
-from fogward.formats.vitals.table import patient_of_file
 from fogward.vitals.account import some
 
 _HIDDEN = (".", "~$", "__MACOSX")

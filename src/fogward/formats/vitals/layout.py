@@ -95,6 +95,10 @@ class Vocabulary:
             meanings = {name: self.meaning(name, header) for name in header}
             fields = [Field(str(i), n, m) for i, n in enumerate(header) if (m := meanings[n])]
             roles = {field.meaning.role for field in fields}
+            if "spo2" not in roles and roles & set(MEASURES_OF):
+                # Beside an oximeter's column it is a laboratory's value, and alone the oximeter's.
+                arterial = (i for i, n in enumerate(header) if name_key(n).rstrip("%") == "sao2")
+                fields += [Field(str(i), header[i], Meaning("spo2")) for i in arterial]
             if "value" in roles and "parameter" not in roles:
                 # Beside a bare value, `name` is that of the parameter, not of the patient.
                 fields = [

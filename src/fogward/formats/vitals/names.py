@@ -65,7 +65,7 @@ _NAMES: dict[Role, tuple[str, ...]] = {
     "gcs": ("(gcs|glasgowcoma(scale|score))(total|score)?",),
     "patient": (
         f"({_WHO})({_NUMBER})|pid",
-        f"mrn|(medicalrecord|nhs|hospital)({_NUMBER})",
+        f"({_WHO})?(mrn?|urn|medicalrecord)({_NUMBER})?|(nhs|hosp|hospital|client)({_NUMBER})",
         _WHO,
         f"(record|case|stay|icustay|patientunitstay|encounter|admission|hadm|user)({_NUMBER})",
         "id",
@@ -74,10 +74,10 @@ _NAMES: dict[Role, tuple[str, ...]] = {
     ),
     "time": (
         f"({_WHEN})?(date(and)?time|timestamp)|({_WHEN}|taken)at|timedate|ts",
-        f"({_WHEN}|event|sample)?time|timeofday|zeit|uhrzeit",
+        f"({_WHEN}|event|sample)?time|time(of)?({_WHEN}|taken|day)|zeit|uhrzeit",
         "elapsed(time)?|timeelapsed|(observation|time)?offset",
     ),
-    "date": (f"({_WHEN}|visit)?date|datum", "day"),
+    "date": (f"({_WHEN}|visit)?date|date(of)?({_WHEN}|visit|taken)|datum", "day"),
     "parameter": (
         "(loinc|mdc)(code)?|code",
         "(parameter|param|vital|vitalsign|sign|measure|measurement|observation|variable|metric"
@@ -114,7 +114,11 @@ _PATTERNS = [
     for rank, pattern in enumerate(ranked)
 ]
 _BRACKETED = re.compile(r"(.+?)[(\[](.*)[)\]]\W*", re.DOTALL)
-_METHOD = re.compile("radial|apical|manual|monitor|ecg|sitting|standing|lying|supine|roomair|ra")
+# What brackets may hold besides a unit. With both scales allowed, each value shows its own.
+_NO_UNIT = re.compile(
+    "radial|apical|manual|monitor|ecg|sitting|standing|lying|supine|c(or)?f|f(or)?c"
+)
+_ON_AIR = re.compile(r"(?i)[\s(\[]+(on )?(ra|(room )?air)[)\]]?\s*$")
 _LONGEST_NAME = 80
 
 
@@ -125,10 +129,13 @@ def meaning_of(name: str) -> Meaning | None:
         return None
     if meaning := CODES.get(name.strip()) or _named(name_key(name)):
         return meaning
+    if (bare := _ON_AIR.sub("", name)) != name:
+        meaning = meaning_of(bare)
+        return meaning if meaning and meaning.role in UNITS else None
     parts = _BRACKETED.fullmatch(name)
     if parts and (meaning := _named(name_key(parts[1]))):
-        is_method = _METHOD.fullmatch(name_key(parts[2]))
-        return meaning if is_method else replace(meaning, unit=parts[2].strip())
+        has_no_unit = _NO_UNIT.fullmatch(name_key(parts[2]))
+        return meaning if has_no_unit else replace(meaning, unit=parts[2].strip())
     meaning = _with_unit_at_end(name_key(name))
     # `HR/min` is a rate, but `HR min` is a minimum.
     is_minimum = meaning and meaning.unit == "min" and meaning.role != "time" and "/" not in name

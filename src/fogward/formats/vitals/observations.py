@@ -3,7 +3,13 @@
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
-from fogward.formats.tables.sheet import Sheet
+import polars as pl
+
+from fogward.formats.tables.sheet import Header, Sheet, name_key
+
+VOID = ["cancelled", "entered-in-error", "deleted", "not obtained", "withdrawn"]
+_WITHDRAWING = ["cancelled", "entered-in-error", "deleted"]
+_IDENTITY = "identity of the result"
 
 
 class Observation(NamedTuple):
@@ -21,15 +27,18 @@ def not_a_time(text: str) -> str:
 
 
 def observation_sheet(format: str, results: Iterable[tuple[Hashable, Observation]]) -> Sheet:
-    """Each result has an identity, or None. A later one that is void withdraws its forerunners."""
-    rows: list[Observation] = []
-    rows_of: dict[Hashable, list[int]] = {}
-    for identity, observation in results:
-        if identity is not None:
-            if observation.status in ("entered-in-error", "deleted"):
-                for row in rows_of.pop(identity, ()):
-                    rows[row] = rows[row]._replace(status="withdrawn")
-            else:
-                rows_of.setdefault(identity, []).append(len(rows))
-        rows.append(observation)
-    return Sheet.of_rows(format, Observation._fields, rows, "result")
+    """Each result has an identity, which its later versions share, or None."""
+    rows = ((*observation, repr(key) if key else None) for key, observation in results)
+    return Sheet.of_rows(format, (*Observation._fields, _IDENTITY), rows, "result")
+
+
+def statuses(header: Header) -> list[pl.Expr]:
+    """Each status column of a long table. A void result withdraws its forerunners, in any file."""
+    columns = (pl.col(str(i)) for i, name in enumerate(header) if name_key(name) == "status")
+    found = [column.cast(pl.String).str.strip_chars().str.to_lowercase() for column in columns]
+    if _IDENTITY not in header or not found:
+        return found
+    [status, *_], identity = found, pl.col(str(header.index(_IDENTITY)))
+    withdraws = status.is_in(_WITHDRAWING).fill_null(False) & identity.is_not_null()
+    is_withdrawn = pl.col("row") < pl.when(withdraws).then("row").max().over(identity)
+    return [pl.when(is_withdrawn & ~withdraws).then(pl.lit("withdrawn")).otherwise(status)]

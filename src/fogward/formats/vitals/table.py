@@ -4,15 +4,15 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from pathlib import Path
 
 import polars as pl
 
 from fogward.errors import InputError
-from fogward.formats.output import as_written
-from fogward.formats.tables.sheet import Sheet, name_key
-from fogward.formats.vitals.layout import MEASURES_OF, Field, Vocabulary, how_to_choose
+from fogward.formats.tables.sheet import Header, Sheet, name_key
+from fogward.formats.vitals.ids import patient_of_file, read_ids
+from fogward.formats.vitals.layout import CHOSEN, MEASURES_OF, Field, Vocabulary, how_to_choose
 from fogward.formats.vitals.names import Meaning
+from fogward.formats.vitals.observations import VOID, statuses
 from fogward.formats.vitals.times import is_time_of_day, read_times
 from fogward.formats.vitals.values import UNKNOWN_UNIT, Channel, read_values
 from fogward.vitals.account import Column, Omission, Source
@@ -21,10 +21,9 @@ from fogward.vitals.units import FAHRENHEIT
 
 NO_TIME, NO_PATIENT = "no readable time", "no patient"
 _TARGETS = {"oxygen": "on_oxygen", "consciousness": "alert", "gcs": "alert"}
-_VOID = ["cancelled", "entered-in-error", "deleted", "not obtained", "withdrawn"]
-_NO_ID = ["", "NaN", "nan", "N/A", "n/a", "#N/A", "NULL", "null"]
 # Two columns that differ by less are one reading, rounded in two ways.
 _SAME_READING = 0.06
+_MOST_HEADERS_TRIED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +57,13 @@ class Table:
         patient = self._layout.one("patient")
         when = [field for role in ("date", "time") if (field := self._layout.one(role))]
         cells = pl.concat(sheet.body for sheet in sheets).with_row_index("row")
-        if len(when) == 2 and not is_time_of_day(cells[when[1].position], when[1]):
-            del when[0]
+        stands_alone = len(when) == 2 and not is_time_of_day(cells[when[1].position], when[1])
+        spare_date = when.pop(0) if stands_alone else None
         cells = cells.hstack(self._times(cells, when)).with_columns(
-            patient=_ids(cells[patient.position]) if patient else self._ids_of_files()
+            patient=read_ids(cells[patient.position]) if patient else self._ids_of_files()
         )
+        if spare_date:
+            self._require_order_of_dates(cells, spare_date, when[0])
         self.rows = self._long(cells, when) if self._layout.is_long else self._wide(cells, when)
         self.source = Source(
             format=sheets[0].format,
@@ -80,6 +81,22 @@ class Table:
             error.place = f"column {when[0].name!r}"
             raise
 
+    def _require_order_of_dates(self, cells: pl.DataFrame, date: Field, time: Field) -> None:
+        """A time that starts again each day is no elapsed time, whatever it looks like."""
+        elapsed = cells.filter(clock="elapsed").drop_nulls(["time_us", date.position])
+        days = elapsed.group_by("patient", date.position, maintain_order=True).agg(
+            first=pl.col("time_us").min(), last=pl.col("time_us").max()
+        )
+        if days["patient"].is_unique().all():
+            return
+        days = days.with_columns(day=self._times(days, [date])["time_us"]).drop_nulls("day")
+        goes_back = pl.col("first") <= pl.col("last").shift().over("patient")
+        if days.sort("day", "first").select(goes_back.any()).item():
+            raise InputError(
+                f"{time.name!r} starts again as {date.name!r} advances, but is no time of day; "
+                "write it as hours and minutes, such as 08:00"
+            )
+
     def _ids_of_files(self) -> pl.Series:
         ids = pl.Series([patient_of_file(sheet.file) for sheet in self._sheets], dtype=pl.String)
         lengths = pl.Series([len(sheet.body) for sheet in self._sheets])
@@ -95,6 +112,8 @@ class Table:
         cells = self._placed(cells, [field.position for field in fields], when)
         by_target: dict[str, list[_Taken]] = {}
         for field in fields:
+            if field.meaning.rank != CHOSEN and not self._layout.all("spo2"):
+                _require_no_saturation(field, cells[field.position])
             for taken in self._take(field.name, field.meaning, cells, field.position):
                 by_target.setdefault(_TARGETS.get(taken.measure, taken.measure), []).append(taken)
         best = {target: _best(rivals) for target, rivals in by_target.items()}
@@ -136,12 +155,11 @@ class Table:
 
     def _standing(self, cells: pl.DataFrame) -> pl.DataFrame:
         """Without the results that a status column declares void."""
-        for position, name in enumerate(self._header):
-            if name_key(name) == "status":
-                status = pl.col(str(position)).cast(pl.String).str.strip_chars().str.to_lowercase()
-                for reason in _VOID:
-                    self._omit_rows(cells.filter(status == reason), reason)
-                cells = cells.filter(~status.is_in(_VOID).fill_null(False))
+        for status in statuses(self._header):
+            cells = cells.with_columns(status=status)
+            for reason in VOID:
+                self._omit_rows(cells.filter(status=reason), reason)
+            cells = cells.filter(~pl.col("status").is_in(VOID).fill_null(False))
         return cells
 
     def _placed(self, cells: pl.DataFrame, values: list[str], when: list[Field]) -> pl.DataFrame:
@@ -152,9 +170,24 @@ class Table:
         filled = pl.any_horizontal(pl.col(values).cast(pl.String).str.strip_chars() != "")
         lost = cells.filter(~placed).filter(filled)
         timeless = lost.filter(pl.col("time_us").is_null())
+        self._require_one_header(timeless)
         self._omit_rows(timeless, NO_TIME, [field.position for field in when])
         self._omit_rows(lost.drop_nulls("time_us"), NO_PATIENT)
         return cells.filter(placed)
+
+    def _require_one_header(self, timeless: pl.DataFrame) -> None:
+        """Below a header with other columns, one vital would be read as another."""
+
+        def meanings(header: Header) -> list[tuple[str, Meaning]]:
+            return [(f.position, f.meaning) for f in self._vocabulary.layout(header).fields]
+
+        text = pl.col(map(str, range(len(self._header)))).cast(pl.String).fill_null("")
+        rows = timeless.head(_MOST_HEADERS_TRIED).select("row", text.str.strip_chars())
+        for row, *cells in rows.iter_rows():
+            header = tuple(cells)
+            if self._vocabulary.is_header(header) and meanings(header) != meanings(self._header):
+                cause = "starts a table with other columns; save each table as a file of its own"
+                raise InputError(cause, place=self._sheet_and_place(row)[1])
 
     def _take(
         self, name: str, meaning: Meaning, cells: pl.DataFrame, position: str
@@ -183,28 +216,25 @@ class Table:
             self.left_out.append(Omission(len(rows), "row", reason, first))
 
     def _where(self, row: int) -> str:
-        index = bisect_right(self._starts, row) - 1
-        sheet = self._sheets[index]
-        place = sheet.place(row - self._starts[index])
+        sheet, place = self._sheet_and_place(row)
         return f"{sheet.file.name}, {place}" if sheet.file else place
 
-
-def patient_of_file(file: Path | None) -> str | None:
-    """Its stem, which a file system may have spelt with bytes that are no text."""
-    if file is None:
-        return None
-    return Path(file.name.removesuffix(".gz")).stem.encode(errors="replace").decode()
+    def _sheet_and_place(self, row: int) -> tuple[Sheet, str]:
+        index = bisect_right(self._starts, row) - 1
+        return self._sheets[index], self._sheets[index].place(row - self._starts[index])
 
 
-def _ids(cells: pl.Series) -> pl.Series:
-    """Ids stay text: `007` is not `7`."""
-    if cells.dtype == pl.Float64:
-        cells = cells.cast(pl.String).str.strip_suffix(".0")
-    cells = cells.cast(pl.String)
-    spelt = cells.unique().drop_nulls()
-    cell = pl.first().str.strip_chars()
-    meant = spelt.to_frame().select(pl.when(~cell.is_in(_NO_ID)).then(as_written(cell))).to_series()
-    return cells if spelt.equals(meant) else cells.replace_strict(spelt, meant, default=None)
+def _require_no_saturation(field: Field, cells: pl.Series) -> None:
+    """A bare `O2` is a flow on most charts, and the saturation on some."""
+    if name_key(field.name).rstrip("%") not in ("o2", "oxygen"):
+        return
+    numbers = cells.cast(pl.String).str.extract(r"^\s*([\d.,]+)").str.replace(",", ".")
+    numbers = numbers.cast(pl.Float64, strict=False)
+    if (numbers.is_between(61, 100) | numbers.is_between(0.8, 0.99)).any():
+        raise InputError(
+            f"{field.name!r} could be the saturation or the oxygen given; settle it with "
+            "--column spo2=NAME or oxygen=NAME, or under [input.columns]"
+        )
 
 
 def _best(rivals: list[_Taken]) -> pl.Series:

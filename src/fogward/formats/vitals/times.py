@@ -19,6 +19,11 @@ _EPOCH = date(1970, 1, 1)
 _FIRST_US, _LAST_US = ((day - _EPOCH).days * _US_PER_DAY for day in (date(1000, 1, 1), date.max))
 # A spreadsheet counts days from here, and shows a time with no date as one of the next day.
 _SPREADSHEET_EPOCH_US = (date(1899, 12, 30) - _EPOCH).days * _US_PER_DAY
+# So a duration shows as a time in the weeks after that.
+_SPREADSHEET_DURATIONS_US = (
+    _SPREADSHEET_EPOCH_US + _US_PER_DAY,
+    _SPREADSHEET_EPOCH_US + 61 * _US_PER_DAY,
+)
 _SPREADSHEET_DAYS = (20_000, 80_000)
 # No recording lasts 30 years, so a larger number counts from 1970.
 _UNIX_FROM_S = 1e9
@@ -38,6 +43,15 @@ _COMPACT = {
     rf"^{_YMD}[T ]?(\d\d)(\d\d)(Z|[+-][\d:]+)?$": "$1-$2-$3 $4:$5$6",
 }
 
+_HOUR, _MINUTE, _HOURS = r"(?:[01]?\d|2[0-4])", r"[0-5]\d", r"(?:\.0|(?i: ?h(?:rs?|ours)?))?"
+_TIMES_OF_DAY = {
+    r"^(\d)$": "0:0$1",
+    r"^(\d\d)$": "0:$1",
+    r"^(\d\d?)[.h]?(\d\d)$": "$1:$2",
+    r"^(\d\d?)\.?(\d\d)\.?(\d\d)$": "$1:$2:$3",
+    r"(?i)^(\d\d?) ?([ap]m)$": "$1:00 $2",
+}
+
 _LOCAL, _UTC, _ELAPSED = (pl.lit(name, CLOCK) for name in ("local", "utc", "elapsed"))
 
 
@@ -47,7 +61,13 @@ def read_times(body: pl.DataFrame, fields: list[Field], settings: InputSettings)
     if hint := _DATE_PATTERN.search(fields[0].meaning.unit.casefold()):
         order = settings.date_order or _ORDER_BY_FIRST_LETTER[hint[1]]
         settings = settings.model_copy(update={"date_order": order})
-    times = _read(cells[0] if len(cells) == 1 else _joined(*cells), fields[-1], settings)
+    if len(cells) == 2:
+        cells = [_joined(cells[0], _with_colons(cells[1], fields[1]))]
+    elif name_key(fields[0].meaning.unit) in ("mmss", "minsec"):
+        cells = [_minutes_and_seconds(cells[0])]
+    times = _read(cells[0], fields[-1], settings)
+    if times["time_us"].is_between(*_SPREADSHEET_DURATIONS_US).any():
+        times = _with_durations(times)
     in_calendar = pl.col("time_us").is_between(_FIRST_US, _LAST_US)
     times = times.with_columns(pl.when(in_calendar).then("time_us"))
     in_utc = any(name_key(field.meaning.unit) in ("utc", "gmt") for field in fields)
@@ -57,11 +77,49 @@ def read_times(body: pl.DataFrame, fields: list[Field], settings: InputSettings)
 
 def is_time_of_day(cells: pl.Series, field: Field) -> bool:
     """Whether a time column needs the date beside it, being no timestamp and no elapsed time."""
-    if cells.dtype not in (pl.String, pl.Float64) or unit_of("time", field.meaning.unit):
+    unit = unit_of("time", field.meaning.unit)
+    if cells.dtype not in (pl.String, pl.Float64) or (unit and unit.symbol != "h"):
         return False
     text = cells.drop_nulls().unique().cast(pl.String).str.strip_chars()
-    with_colon = text.str.contains(rf"^(1899-12-3\d )?{TIME_OF_DAY}$|^\d\d? ?[ap]m$").any()
-    return with_colon or text.str.contains(r"^(\d\d?[.h]?\d\d(\.\d\d)?|0\.\d+|)$").all()
+    text = text.filter(text.str.contains(r"\d"))
+    if text.str.contains(rf"^(1899-12-3\d )?{TIME_OF_DAY}$|^\d\d? ?[ap]m$").any():
+        return True
+    if name_key(field.name) == "hour":
+        return text.str.contains(r"^([01]?\d|2[0-4])(\.0)?$").all()
+    if unit:
+        return text.str.contains(r"^\d{4}$").all()
+    # A spreadsheet drops the zeros of 0030, but a column with no hour at all is a count.
+    is_spelt = text.str.contains(rf"^({_HOUR}[.h]?{_MINUTE}(\.?{_MINUTE})?{_HOURS}|0\.\d+)$")
+    is_minute = text.str.contains(r"^[0-5]?\d(\.0)?$")
+    return (is_spelt | is_minute).all() and is_spelt.any()
+
+
+def _with_colons(cells: pl.Series, field: Field) -> pl.Series:
+    """Times of day such as `8 pm`, `0800 hrs` or `20.05.00`."""
+    text = cells.cast(pl.String).str.strip_chars().str.replace(r"^1899-12-3\d ", "")
+    text = text.str.replace(r"^(\d{2,}|[1-9])\.0$", "$1").str.replace(f"{_HOURS}$", "")
+    if name_key(field.name) == "hour":
+        return text.str.replace(r"^(\d\d?)$", "$1:00")
+    for spelling, with_colons in _TIMES_OF_DAY.items():
+        text = text.str.replace(spelling, with_colons)
+    return text
+
+
+def _minutes_and_seconds(cells: pl.Series) -> pl.Series:
+    text = cells.cast(pl.String).str.strip_chars()
+    parts = text.str.extract_groups(r"^(\d{1,9}):(\d\d(?:[.,]\d+)?)$").struct.unnest()
+    minutes = pl.col("1").cast(pl.Int64, strict=False)
+    spelt = pl.format("{}:{}:{}", minutes // 60, (minutes % 60).cast(pl.String).str.zfill(2), "2")
+    return parts.select(spelt).to_series().fill_null(text)
+
+
+def _with_durations(times: pl.DataFrame) -> pl.DataFrame:
+    time_us = pl.col("time_us")
+    is_duration = time_us.is_between(*_SPREADSHEET_DURATIONS_US)
+    return times.with_columns(
+        time_us=time_us - is_duration.cast(pl.Int64) * _SPREADSHEET_DURATIONS_US[0],
+        clock=pl.when(is_duration).then(_ELAPSED).otherwise("clock"),
+    )
 
 
 def _read(cells: pl.Series, field: Field, settings: InputSettings) -> pl.DataFrame:
@@ -106,15 +164,12 @@ def _as_iso(cells: pl.Series) -> pl.Series:
 def _joined(dates: pl.Series, times: pl.Series) -> pl.Series:
     """A spreadsheet pads a date with midnight, and a time with a date in 1899."""
     day = pl.col("date").cast(pl.String).str.replace(f"[T ]{TIME_OF_DAY}", "")
-    time = pl.col("time").cast(pl.String).str.strip_chars()
+    time = pl.col("time")
     serial = pl.when(day.str.contains(r"^\d{5}(\.0)?$")).then(day.cast(pl.Float64, strict=False))
     day = pl.coalesce(_from_day_number(serial).cast(pl.Datetime("us")).dt.to_string("%F"), day)
     share = time.str.extract(r"^(0\.\d+)$").cast(pl.Float64, strict=False)
     share = pl.when(serial.is_not_null()).then(share)
     time = pl.coalesce(_from_day_number(share).cast(pl.Datetime("us")).dt.to_string("%T"), time)
-    time = time.str.replace(r"^(\d\d?)[.h]?(\d\d)$", "$1:$2").str.replace(r"^1899-12-3\d ", "")
-    time = time.str.replace(r"^(\d\d?)\.(\d\d)\.(\d\d)$", "$1:$2:$3")
-    time = time.str.replace(r"(?i)^(\d\d?) ?([ap]m)$", "$1:00 $2")
     has_own_date = time.str.contains(r"^\d+[-/.]\w+[-/.]\d+")
     whole = pl.when(has_own_date).then(time).when(time != "").then(day + " " + time)
     return pl.DataFrame({"date": dates, "time": times}).select(whole).to_series()
@@ -156,7 +211,8 @@ def _from_day_number(days: pl.Expr) -> pl.Expr:
 def _are_day_numbers(numbers: pl.Series, field: Field) -> bool:
     """In range, and named as dates or finer than the millisecond that elapsed time stops at."""
     too_fine = ((numbers - numbers.round(3)).abs() > 1e-7).any()
-    names_a_date = bool(re.search("date|stamp", name_key(field.name)))
+    name = name_key(field.name)
+    names_a_date = "date" in name or ("stamp" in name and (numbers % 1 != 0).any())
     return numbers.is_between(*_SPREADSHEET_DAYS).all() and (names_a_date or too_fine)
 
 
@@ -178,7 +234,7 @@ def _spelt(text: pl.Series, order: DateOrder | None) -> pl.DataFrame:
     )
     day_us = pl.col("date").replace_strict(days, default=None, return_dtype=pl.Int64) * _US_PER_DAY
     of_day_us, zone_us = pl.col("of_day_us"), pl.col("zone_us")
-    undated = (pl.col("date") == "") | (pl.col("date") == "1899-12-31")
+    undated = pl.col("date") == ""
     return halves.join(times, on="time", how="left", maintain_order="left").select(
         time_us=pl.when(undated)
         .then(of_day_us)

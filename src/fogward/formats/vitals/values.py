@@ -20,6 +20,7 @@ UNKNOWN_UNIT = "unknown unit, see --unit"
 
 _MISSING_WORDS = re.compile(
     "|nan|na|null|none|nil|nd|nr|x|missing|unk|unknown|refused|not(done|recorded|measured|taken)"
+    "|p|palp"  # a pressure taken by palpation, as 80/P, has no diastolic
 )
 _MISSING_NUMBERS = {-1, -9, -99, -99.9, -999, -9999, -32768, 999, 9999, 32767}
 _WORDS = {
@@ -38,7 +39,13 @@ _WORDS = {
     ),
 }
 _QUANTITY = re.compile(r"([<>≤≥]?)=?\s*([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
-_PAIR = re.compile(r"([^/]*?)\s*/\s*([\d.,]+|-+)\s*(?:\(\d+\)|/\s*\d+)?\s*(\D*)")
+_PAIR = re.compile(r"([^/]*?)\s*/\s*([\d.,]+|-+|(?i:palp|p))\s*(?:\(\d+\)|/\s*\d+)?\s*(\D*)")
+_REMARKS = {
+    "spo2": re.compile(
+        r"(?i)(?<=[\d%])[ ,(]+(on )?(ra|(room )?air|o2|\d\d? ?l(pm|/min)?( (o2|nc|np))?)\)?$"
+    ),
+    "heart_rate": re.compile(r"(?i)[ ,(]+(ir)?reg(ular)?\.?\)?$"),
+}
 _A_FRACTION = r"^\s*0?[.,]\d*[1-9]"
 _LONGEST_CELL = 60
 
@@ -130,6 +137,8 @@ def _read(cell: str, channel: Channel, among_fractions: bool) -> _Outcome:
         half = pair[1 if measure == "systolic" else 2]
         single = Channel(measure, pair[3] or channel.stated_unit, channel.given_unit)
         return _read(half, single, among_fractions)
+    if remark := _REMARKS.get(measure):
+        text = remark.sub("", text)
     if not (quantity := _QUANTITY.fullmatch(text)):
         return _Outcome(fault=UNREADABLE)
     bound, number, spelling = quantity[1], float(quantity[2].replace(",", ".")), quantity[3]

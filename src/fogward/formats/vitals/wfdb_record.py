@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from fogward.errors import InputError
+from fogward.errors import InputError, how_to_install
 from fogward.formats import limits
 from fogward.formats.tables.sheet import Sheet, UnrelatedFileError
 from fogward.formats.vitals.layout import MEASURES_OF, Vocabulary
@@ -32,7 +32,7 @@ def wfdb_sheet(path: Path, utf8: bytes, vocabulary: Vocabulary) -> Sheet:
     try:
         import wfdb
     except ImportError:
-        raise InputError("is a WFDB record; to read it, pip install 'fogward[wfdb]'") from None
+        raise InputError(f"is a WFDB record; to read it, {how_to_install('wfdb')}") from None
     name = str(path.absolute().with_suffix(""))
     try:
         declared = wfdb.rdheader(name)

@@ -1,6 +1,5 @@
 """Open SQLite or PostgreSQL for one controller alone, and bring its schema up to date."""
 
-import fcntl
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,8 @@ from pydantic_core import to_json
 from sqlalchemy import URL, Engine, create_engine, event, func, make_url, select
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from fogward.errors import InputError
+from fogward.errors import InputError, how_to_install
+from fogward.live.locks import locked
 from fogward.live.network import Tls
 
 _LOCK_NUMBER = int.from_bytes(b"fogward")
@@ -76,11 +76,7 @@ def _engine(url: URL, held: ExitStack, **connect_args: Any) -> Engine:
 def _sqlite(url: URL, held: ExitStack) -> Engine:
     path = Path(str(url.database)).resolve()
     path.touch(mode=0o600)
-    lock = held.enter_context(path.with_name(f"{path.name}.lock").open("a"))
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(_IN_USE) from None
+    held.enter_context(locked(path.with_name(f"{path.name}.lock"), or_else=InputError(_IN_USE)))
     # The driver's own transactions leave out schema changes, so SQLAlchemy begins them instead.
     engine = _engine(url, held, isolation_level=None)
     event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
@@ -97,7 +93,7 @@ def _postgresql(url: URL, held: ExitStack) -> Engine:
     try:
         engine = _engine(url, held, connect_timeout=5, tcp_user_timeout=10_000)
     except ImportError:
-        raise InputError("needs a driver: install fogward with its extra `postgres`") from None
+        raise InputError(f"needs a driver: {how_to_install('postgres')}") from None
     holder = engine.connect().execution_options(isolation_level="AUTOCOMMIT")
     held.callback(holder.invalidate)
     if not holder.scalar(select(func.pg_try_advisory_lock(_LOCK_NUMBER))):
