@@ -25,7 +25,7 @@ def is_running(pid):
     return stat.exists() and ") Z " not in stat.read_text()
 
 
-def test_up_runs_everything_keeps_its_history_and_leaves_no_process(tmp_path):
+def test_up_runs_everything_keeps_its_history_and_leaves_no_process(tmp_path, cli):
     port, state, kept = free_port(), tmp_path / "state", 0
     for patients, blow in [(3, signal.SIGINT), (2, signal.SIGKILL)]:
         command = [sys.executable, "-m", "fogward", "up", "--patients", patients, "--servers", 1]
@@ -48,6 +48,9 @@ def test_up_runs_everything_keeps_its_history_and_leaves_no_process(tmp_path):
                 assert result["predicted_ms"] > 0
                 kept = len(until(lambda api=api: api.get("/patients/P3/readings").json()))
                 pids = json.loads((state / "pids.json").read_text())
+                os.kill(pids["controller"], signal.SIGKILL)
+                second = cli("up", "--patients", 1, "--port", 0, "--state", state)
+                assert (second.code, "in use by another" in second.err) == (2, True)
             finally:
                 up.send_signal(blow)
         assert up.returncode == (0 if blow == signal.SIGINT else -blow)

@@ -1,8 +1,11 @@
 import asyncio
+import fcntl
 import json
 import subprocess
 import sys
+import termios
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
@@ -82,6 +85,27 @@ def test_a_bad_line_from_the_driver_is_answered_and_the_gateway_goes_on(system, 
     assert (answer["stored"], answer["left_out"]) == (1, "1 value (impossible)")
 
 
+def test_the_answer_names_what_was_not_understood(system):
+    answer = system.feed("P", {"spo2": 90, "hart_rate": 190})
+    assert answer == {"stored": 1, "left_out": "1 unknown name (hart_rate)"}
+
+
+def test_a_driver_that_reads_no_answers_cannot_freeze_its_gateway(system):
+    system.add("patient", "deaf")
+    gateway = system.processes["deaf"]
+    pipe_bytes = fcntl.fcntl(gateway.stdout, fcntl.F_SETPIPE_SZ, 4096)
+    print("1\n" * pipe_bytes, file=gateway.stdin, flush=True)
+
+    def unread_bytes():
+        return int.from_bytes(
+            fcntl.ioctl(gateway.stdout, termios.FIONREAD, bytes(4)), sys.byteorder
+        )
+
+    until(lambda: unread_bytes() > pipe_bytes - 100)
+    gateway.terminate()
+    assert gateway.wait(60) == 0
+
+
 def post_task(system, grant, samples=b"", **parameters):
     url = f"{system.get('/servers')[0]['url']}/v1/tasks"
     headers, parameters = {"authorization": f"Bearer {grant}"}, {"sampling_hz": 250} | parameters
@@ -123,7 +147,16 @@ def test_a_full_worker_refuses_without_waiting_for_its_queue(system):
     assert post_task(system, valid, b"odd").status_code == 400
 
 
-def test_an_older_plan_never_replaces_a_newer_one(tmp_path):
+@pytest.mark.parametrize(
+    "orders",
+    [
+        # A new term outranks any count.
+        [((1, 90), 90, 100), ((2, 1), 91, 100), ((1, 91), 7, 100), ((2, 1), 8, 100)],
+        # After a restore from a backup, terms go back.
+        [((5, 1), 90, -1), ((4, 1), 7, -2), ((2, 1), 91, 100)],
+    ],
+)
+def test_an_older_plan_never_replaces_a_newer_one_that_is_in_force(tmp_path, orders):
     credential = Credential(role="gateway", name="P", device="0" * 16, key="0" * 64)
     [gateway] = open_gateways([credential], Site(), tmp_path, Tls(), emulate=False)
     topic, reports = down_topic(credential.device), []
@@ -133,11 +166,15 @@ def test_an_older_plan_never_replaces_a_newer_one(tmp_path):
             reports.append(Seal(credential.key).open(sealed, topic, Report))
 
     async def first_result():
-        # A new term outranks any count, and this controller's clock is an hour ahead.
+        # This controller's clock is an hour ahead.
         time_us = now_us() + 3600 * 10**6
-        for version, slot in [((1, 90), 90), ((2, 1), 91), ((1, 91), 7), ((2, 1), 8)]:
+        for version, slot, lasts_s in orders:
             order = Order(
-                version=version, slot=slot, slot_s=0.05, expires_us=time_us + 10**8, predicted_ms=1
+                version=version,
+                slot=slot,
+                slot_s=0.05,
+                expires_us=time_us + lasts_s * 10**6,
+                predicted_ms=1,
             )
             gateway.receive(
                 topic, Seal(credential.key).close(Reply(order=order, now_us=time_us), topic)
@@ -153,6 +190,16 @@ def test_an_older_plan_never_replaces_a_newer_one(tmp_path):
     result, time_us = asyncio.run(first_result())
     assert result.slot == 91
     assert result.time_us >= time_us
+
+
+def test_a_worker_that_is_stopped_mid_task_says_so_and_logs_no_traceback(system):
+    until(lambda: system.get("/servers")[0]["active_tasks"] == 0)
+    with ThreadPoolExecutor() as pool:
+        task = pool.submit(post_task, system, grant(system.worker.key), emulated_megacycles=50_000)
+        until(lambda: system.get("/servers")[0]["active_tasks"] == 1)
+        system.processes["A"].terminate()
+    assert (task.result().status_code, system.processes["A"].wait(60)) == (503, 0)
+    assert "Traceback" not in system.log("A")
 
 
 def test_a_gateway_imports_no_solver_and_no_web_stack():

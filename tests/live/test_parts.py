@@ -35,6 +35,23 @@ def test_the_newest_reading_is_in_force_in_any_order_from_a_slow_or_a_fast_clock
     assert in_force["heart_rate"].value == 50 + max(ticks)
 
 
+def pulse_after(*arrivals):
+    """Each is the pulse, the reading's time and when it arrives, in seconds."""
+    in_force = {}
+    for pulse, time_s, arrival_s in arrivals:
+        reading = Reading(time_us=time_s * 10**6, heart_rate=pulse)
+        in_force = updated(in_force, [reading], arrival_s * 10**6)
+    return in_force["heart_rate"].value
+
+
+def test_a_mistyped_year_does_not_shut_out_a_fast_clock():
+    assert pulse_after((70, 10**9, 0), (71, 1, 1), (170, 32, 2), (70, 10**9, 3)) == 170
+
+
+def test_a_reading_from_a_fast_clock_is_still_a_repeat_once_its_time_has_come():
+    assert pulse_after((70, 7, 0), (170, 1, 1), (70, 7, 4)) == 170
+
+
 def test_a_clock_follows_the_controller_but_not_one_late_message():
     clock = Clock()
     clock.follow(now_us() - HOUR_US)

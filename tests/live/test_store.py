@@ -48,6 +48,15 @@ def test_readings_for_one_time_merge_and_a_repeat_changes_nothing(store):
     ]
 
 
+def test_extremes_keep_each_step_s_lowest_and_highest(store):
+    store.save_entries([reading(t, spo2=v) for t, v in [(1, 97), (2, 81), (11, 95)]], [], {})
+    steps = store.extremes("P", after_us=0, step_us=10)
+    assert [(s["time_us"], s["spo2_low"], s["spo2_high"]) for s in steps] == [
+        (2, 81, 97),
+        (11, 95, 95),
+    ]
+
+
 def test_a_batch_is_saved_whole_or_not_at_all(store):
     with pytest.raises(StoreError) as failure:
         store.save_entries([reading(1, heart_rate=123)], [{"patient": None, "time_us": 1}], {})

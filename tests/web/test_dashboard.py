@@ -52,6 +52,7 @@ def tab(browser, up, faults):  # noqa: F811
 def page(tab, up):
     sign_in(tab, up.url, up.token)
     expect(tab.locator(".status")).to_contain_text("● Live")
+    expect(tab.locator(".account")).to_contain_text("admin")
     return tab
 
 
@@ -225,6 +226,13 @@ def test_every_view_fits_a_phone_with_its_alerts_in_sight(page, up):
     page.locator("#pressing a").click()
     expect(region(page, "Open")).to_contain_text("high risk")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_theme_can_be_switched_and_is_remembered(page):
+    page.emulate_media(color_scheme="light")
+    button(page, "Switch between light and dark").click()
+    page.reload()
+    expect(page.locator("html")).to_have_css("color-scheme", "dark")
 
 
 def test_patients_leave_a_drained_server_and_a_killed_one(page, up):

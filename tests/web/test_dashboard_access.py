@@ -94,8 +94,8 @@ def test_failed_sign_ins_are_limited_for_each_address(app, client):
     assert other.post("/ui/session", json=TOKEN).status_code == 201
 
 
-@pytest.mark.parametrize("patient", ["..", "x/credential", "x/readings"])
-def test_an_id_that_no_url_could_name_is_refused(client, patient):
+@pytest.mark.parametrize("patient", ["..", "a/../b", "x/credential", "x/readings", "null", "'=x"])
+def test_an_id_that_no_url_or_reading_could_name_is_refused(client, patient):
     assert client.post("/api/v1/patients", json={"id": patient}, headers=ADMIN).status_code == 422
 
 

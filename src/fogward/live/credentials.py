@@ -77,7 +77,7 @@ def kept_secret(path: Path) -> str:
     """The secret in a file, which is made at random the first time."""
     if not path.exists():
         write_secret(path, secrets.token_urlsafe(32))
-    if not (secret := path.read_text(encoding="utf-8").strip()):
+    if not (secret := read_text(path).strip()):
         raise InputError("is empty; delete it to have a new one made", file=path)
     return secret
 

@@ -87,12 +87,18 @@ class Gateway:
             self._stored += reply.receipt.stored
             if not reply.order:
                 self._has_news.set()
-        if reply.order and (not self._order or reply.order.version > self._order.version):
+        if reply.order and self._gives_way_to(reply.order):
             self.clock.follow(reply.now_us)
             if not self._order or reply.order.slot != self._order.slot:
                 self._new_slot.set()
             self._order, self._slot_s = reply.order, reply.order.slot_s
             self._planned_criticality = self._criticality
+
+    def _gives_way_to(self, order: Order) -> bool:
+        if not self._order or order.version > self._order.version:
+            return True
+        # A store that was restored from a backup counts versions from an earlier term.
+        return self._order.expires_us < self.clock.now_us() < order.expires_us
 
     async def run_tasks(self) -> None:
         """One a slot: when the slot's plan arrives, or by the gateway's own timer if none does."""

@@ -7,12 +7,12 @@ import polars as pl
 
 from fogward.live.messages import Reading
 from fogward.vitals.criticality import with_scores
-from fogward.vitals.readings import MEASURES, SCHEMA
+from fogward.vitals.readings import MEASURES, SCHEMA, US_PER_S
 from fogward.vitals.scoring import Scoring
 
 SHARP_RISE = 0.15
 """A rise in criticality that does not wait for the next slot."""
-_AHEAD_US = 5_000_000
+_AHEAD_US, _FAR_AHEAD_US = 5 * US_PER_S, 900 * US_PER_S
 _MEASURES = frozenset(MEASURES)
 
 
@@ -21,8 +21,10 @@ class Value(NamedTuple):
     time_us: int
     as_of_us: int
     """The time, but no later than its arrival."""
-    latest_ahead_us: int = 0
-    """The latest time seen from a clock that ran ahead."""
+    latest_ahead_us: int = -1
+    """The latest time seen from a clock that ran a little ahead."""
+    latest_far_ahead_us: int = -1
+    """Kept apart, so that one mistyped year does not shut out such a clock."""
 
 
 InForce = dict[str, Value]
@@ -37,15 +39,19 @@ def updated(in_force: InForce, readings: Iterable[Reading], now_us: int) -> InFo
     values = dict(in_force)
     for reading in readings:
         time_us = reading.time_us
-        is_ahead = time_us > now_us + _AHEAD_US
+        is_ahead, is_far_ahead = time_us > now_us + _AHEAD_US, time_us > now_us + _FAR_AHEAD_US
         for measure, value in vars(reading).items():
             if value is None or measure not in _MEASURES:
                 continue
-            _, old_us, as_of_us, ahead_us = values.get(measure, _NEVER)
-            if is_ahead and time_us > ahead_us:
-                values[measure] = Value(value, time_us, now_us, time_us)
-            elif not is_ahead and as_of_us < time_us != old_us:
-                values[measure] = Value(value, time_us, time_us, ahead_us)
+            _, old_us, as_of_us, ahead_us, far_us = values.get(measure, _NEVER)
+            if time_us in (old_us, ahead_us, far_us):
+                continue
+            if is_far_ahead and time_us > far_us:
+                values[measure] = Value(value, time_us, now_us, ahead_us, time_us)
+            elif is_ahead and not is_far_ahead and time_us > ahead_us:
+                values[measure] = Value(value, time_us, now_us, time_us, far_us)
+            elif not is_ahead and time_us > as_of_us:
+                values[measure] = Value(value, time_us, time_us, ahead_us, far_us)
     return values
 
 

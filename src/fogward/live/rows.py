@@ -8,6 +8,7 @@ from fogward.errors import InputError
 from fogward.formats.vitals.table import NO_PATIENT, NO_TIME
 from fogward.formats.vitals.values import UNKNOWN_UNIT, UNREADABLE
 from fogward.live.messages import Reading
+from fogward.vitals.account import counted, some
 from fogward.vitals.readings import MEASURES, Readings
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -15,6 +16,14 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 def iso_time(time_us: int) -> str:
     return (_EPOCH + timedelta(microseconds=time_us)).isoformat().replace("+00:00", "Z")
+
+
+def left_out_of(readings: Readings) -> str:
+    """With every name that was not understood, since a sender cannot run `fogward inspect`."""
+    account = readings.account
+    names = [name for source in account.sources for name in source.unused]
+    unknown = f"{counted(len(names), 'unknown name')} ({some(names)})" if names else ""
+    return ", ".join(filter(None, (account.left_out_line(), unknown)))
 
 
 def readings_in(readings: Readings) -> dict[str, list[Reading]]:

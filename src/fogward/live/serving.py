@@ -1,5 +1,6 @@
 """Serve an ASGI app on a socket, inside an event loop that has other work too."""
 
+import asyncio
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +8,8 @@ from contextlib import contextmanager
 import uvicorn
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.types import ASGIApp
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fogward.live.network import Tls
 
@@ -21,7 +23,7 @@ class _Server(uvicorn.Server):
 
 async def serve(app: ASGIApp, listener: socket.socket, tls: Tls) -> None:
     config = uvicorn.Config(
-        app,
+        _stoppable(app),
         ssl_certfile=tls.certificate,
         ssl_keyfile=tls.key,
         lifespan="off",
@@ -33,6 +35,26 @@ async def serve(app: ASGIApp, listener: socket.socket, tls: Tls) -> None:
         timeout_keep_alive=30,
     )
     await _Server(config).serve([listener])
+
+
+def _stoppable(app: ASGIApp) -> ASGIApp:
+    """A request in flight when the process stops gets a 503, and leaves no traceback."""
+
+    async def handle(scope: Scope, receive: Receive, send: Send) -> None:
+        has_begun = False
+
+        async def watched_send(message: Message) -> None:
+            nonlocal has_begun
+            has_begun = True
+            await send(message)
+
+        try:
+            await app(scope, receive, watched_send)
+        except asyncio.CancelledError:
+            if not has_begun:
+                await JSONResponse({"detail": "stopping; try again"}, 503)(scope, receive, send)
+
+    return handle
 
 
 async def body_of(request: Request, most_bytes: int) -> bytes:

@@ -7,6 +7,8 @@ import os
 import sys
 import zlib
 from collections.abc import AsyncIterator, Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Protocol
 
@@ -21,7 +23,7 @@ from fogward.formats.vitals import read_vitals, readings_from_json
 from fogward.live.clock import Clock
 from fogward.live.messages import Reading
 from fogward.live.processor import Samples
-from fogward.live.rows import iso_time, readings_in
+from fogward.live.rows import iso_time, left_out_of, readings_in
 from fogward.live.synthetic_ecg import SyntheticEcg
 from fogward.live.waiting import in_thread
 from fogward.model.types import Record
@@ -106,7 +108,11 @@ async def driver(sink: Sink, patient: str, site: Site) -> None:
             answer = await _take(sink, line, patient, site)
         except InputError as error:
             answer = {"error": str(error)}
-        print(json.dumps(answer), flush=True)
+        # In a thread, so that a driver that reads no answers holds up only itself.
+        with suppress(BrokenPipeError):
+            await in_thread(
+                partial(os.write, sys.stdout.fileno(), f"{json.dumps(answer)}\n".encode())
+            )
 
 
 async def _take(sink: Sink, line: bytes, patient: str, site: Site) -> dict[str, object]:
@@ -128,7 +134,7 @@ async def _take(sink: Sink, line: bytes, patient: str, site: Site) -> dict[str, 
     readings = by_patient.get(patient, [])
     if not await sink.add_readings(readings):
         raise InputError("the outbox cannot be written")
-    return {"stored": len(readings), "left_out": read.account.left_out_line()}
+    return {"stored": len(readings), "left_out": left_out_of(read)}
 
 
 def _lines(descriptor: int) -> Iterator[bytes]:

@@ -10,12 +10,16 @@ from fogward.live.ward import Ward
 from fogward.planning.site import Site
 
 
-def open_ward(
-    folder: Path, site: Site, store_url: str | None = None, tls: Tls | None = None
-) -> Ward:
+def make_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, where a folder is needed", file=folder)
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+
+
+def open_ward(
+    folder: Path, site: Site, store_url: str | None = None, tls: Tls | None = None
+) -> Ward:
+    make_folder(folder)
     store = Store(store_url or folder / "fogward.db", tls)
     try:
         return Ward(site, store, kept_secret(folder / "master.key"))

@@ -14,12 +14,15 @@ from fogward.errors import InputError
 from fogward.formats.site import read_site
 from fogward.live.broker import embedded_broker
 from fogward.live.credentials import new_device, write_secret
+from fogward.live.locks import locked
 from fogward.live.network import Tls, free_port
 from fogward.live.roster import LivePatient, LiveServer
-from fogward.live.state import admin_token, open_ward
+from fogward.live.state import admin_token, make_folder, open_ward
 from fogward.live.supervisor import Child, Supervisor
 from fogward.live.ward import Ward
 from fogward.planning.site import Site
+
+OnReady = Callable[[str, httpx.AsyncClient], Awaitable[None]]
 
 _FOGWARD = (sys.executable, "-P", "-m", "fogward")
 # Long enough to watch a lost part being noticed and worked around.
@@ -35,9 +38,16 @@ class LocalSystem:
     site_file: Path | None = None
     solver: str = "auto"
 
-    async def run(self, on_ready: Callable[[str, httpx.AsyncClient], Awaitable[None]]) -> None:
+    async def run(self, on_ready: OnReady) -> None:
         """`on_ready` gets the address, and a client that is signed in as the admin."""
         site = read_site(self.site_file) if self.site_file else Site()
+        make_folder(self.folder)
+        # The store's own lock lapses while a controller restarts.
+        in_use = InputError("is in use by another `fogward up`", file=self.folder)
+        with locked(self.folder / "up.lock", or_else=in_use):
+            await self._run(site, on_ready)
+
+    async def _run(self, site: Site, on_ready: OnReady) -> None:
         listener, url = Tls().listen("127.0.0.1", self.port)
         with listener:
             port = listener.getsockname()[1]

@@ -12,9 +12,10 @@ from sqlalchemy import Table
 
 from fogward.errors import InputError
 from fogward.formats.vitals import readings_from_json
+from fogward.formats.vitals.ids import is_read_as_written
 from fogward.live.credentials import Credential, new_device
 from fogward.live.messages import Name
-from fogward.live.rows import readings_in
+from fogward.live.rows import left_out_of, readings_in
 from fogward.live.store import Row, schema
 from fogward.model.types import Record
 from fogward.vitals.account import some
@@ -26,7 +27,7 @@ from fogward.web.views import patient_views, reading_view, result_view
 router = APIRouter(tags=["patients"])
 
 # Discharging "x/credential" would revoke the credential of "x" instead.
-_UNADDRESSABLE = re.compile(r"^\.\.?$|/(readings|results|charges|credential)$")
+_UNADDRESSABLE = re.compile(r"(^|/)\.\.?(/|$)|/(readings|results|charges|credential)$")
 
 MAX_PAGE = 10_000
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
@@ -73,6 +74,8 @@ async def enrol_patient(request: Request, controller: Running) -> Row:
     new = await record_of(request, Enrolment)
     if new.id != new.id.strip():
         raise InputError("cannot start or end with a space", place="id")
+    if not is_read_as_written(new.id):
+        raise InputError("would be taken for a missing or quoted value in a reading", place="id")
     if _UNADDRESSABLE.search(new.id):
         raise InputError("would be taken for another route in a URL", place="id")
     credential = await controller.ward.enrol_patient(new.id, new.name, new.ranges)
@@ -86,7 +89,7 @@ async def add_readings(request: Request, controller: Running) -> Row:
     if document == []:
         return {"readings": 0, "left_out": ""}
     read = await asyncio.to_thread(readings_from_json, document, ward.site)
-    by_patient, left_out = await asyncio.to_thread(readings_in, read), read.account.left_out_line()
+    by_patient, left_out = await asyncio.to_thread(readings_in, read), left_out_of(read)
     if unknown := [repr(patient) for patient in by_patient if patient not in ward.patients]:
         raise InputError(f"not enrolled: {some(unknown)}")
     if not by_patient:

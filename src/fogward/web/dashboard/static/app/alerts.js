@@ -17,7 +17,7 @@ function sweepButton({ ward, isAdmin, canChange }) {
   const onclick = async () => {
     for (const alert of over) if (!(await acknowledge(alert))) return;
   };
-  return isAdmin && h("button", { disabled: !canChange || !over.length, onclick }, `Acknowledge ${count(over.length, "ended system alert")}`);
+  return isAdmin && h("button", { disabled: !canChange || !over.length, onclick }, `Acknowledge ${over.length ? count(over.length, "ended system alert") : "ended system alerts"}`);
 }
 
 export function subjectOf({ kind, subject }, ward) {
