@@ -3,7 +3,7 @@
     python benchmarks/scoring.py [--rows 10000000] [--order time|patient|shuffled]
 
 Polars is timed with the times as text and as dates, and the ratios are to the quicker of the two.
-Each measurement runs in a fresh process, and leaves out the time that its imports take.
+Each time is the best of three fresh processes, and leaves out what their imports take.
 """
 
 import argparse
@@ -86,6 +86,10 @@ def in_fresh_process(job: Callable[..., None], *arguments: object) -> tuple[floa
         return pool.submit(measured, job, *arguments).result()
 
 
+def best_of_three(job: Callable[..., None], path: Path) -> tuple[float, float]:
+    return min(in_fresh_process(job, path) for _ in range(3))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
@@ -94,10 +98,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "ward.csv")
         in_fresh_process(write_ward, path, options.rows // 10, options.order)
-        tenth_s, tenth_mib = in_fresh_process(score_and_print, path)
+        tenth_s, tenth_mib = best_of_three(score_and_print, path)
         in_fresh_process(write_ward, path, options.rows, options.order)
         jobs = (read_and_sort, parse_and_sort, score, score_and_print)
-        results = {job: in_fresh_process(job, path) for job in jobs}
+        results = {job: best_of_three(job, path) for job in jobs}
     print(f"{options.rows:,} rows in {options.order} order")
     polars_s = min(results[read_and_sort][0], results[parse_and_sort][0])
     for job, (seconds, mib) in results.items():
