@@ -142,6 +142,15 @@ def test_the_plan_predicts_from_what_was_measured():
     assert (outcome.server, outcome.upload_ms, outcome.compute_ms) == ("A", pytest.approx(40), 30)
 
 
+def test_a_link_s_measurement_is_forgotten_once_it_has_expired(monkeypatch):
+    patient = LivePatient("P", 0)
+    for now_s, server in [(0, "A"), (50, "B"), (100, "C")]:
+        monkeypatch.setattr("time.monotonic", lambda now_s=now_s: now_s)
+        patient.modelled_link = server, 1e8
+        patient.measure(result(server=server, upload_ms=40, megacycles=300, data_mb=2))
+    assert list(patient.rate_bit_s) == ["B", "C"]
+
+
 def test_beyond_loopback_tls_is_required_unless_turned_off_by_name():
     # These only check their arguments: nothing is bound or sent.
     for refused in (

@@ -83,7 +83,11 @@ class LivePatient:
         if self.modelled_link and result.server == self.modelled_link[0] and result.data_mb > 1e-9:
             server, modelled_bit_s = self.modelled_link
             rate_bit_s = result.data_mb * 8e9 / max(result.upload_ms, 1e-3)
-            self.rate_bit_s.setdefault(server, Measurement()).add(rate_bit_s)
+            if server not in self.rate_bit_s:
+                # Or every handover would leave a measurement behind for good.
+                fresh = {name: rate for name, rate in self.rate_bit_s.items() if rate.value}
+                self.rate_bit_s = fresh | {server: Measurement()}
+            self.rate_bit_s[server].add(rate_bit_s)
             self.rate_factor.add(rate_bit_s / modelled_bit_s)
 
 
