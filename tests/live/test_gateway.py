@@ -41,6 +41,8 @@ def system(tmp_path_factory):
         hook.posts = []
         threading.Thread(target=hook.serve_forever, daemon=True).start()
         site = f'slot_s = 600\n[live]\nsilent_after_s = 600\nwebhook_url = "http://127.0.0.1:{hook.server_port}"'
+        # Worth offloading, and on time, whatever speed the gateway measures on this machine.
+        site += "\n[settings]\nfog_price = 100000\ndeadline_ms = 5000"
         with System(tmp_path_factory.mktemp("gateway"), site=site) as running:
             running.posts = hook.posts
             running.worker = running.add(
