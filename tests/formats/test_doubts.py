@@ -53,3 +53,12 @@ def test_a_saturation_under_o2_is_not_taken_for_a_flow(read, rows, cell):
 def test_sao2_counts_only_where_there_is_no_oximeter(read, rows):
     assert rows(read("time,HR,SaO2\n0,70,80\n"))[0][2] == {"heart_rate": 70, "spo2": 80}
     assert rows(read("time,HR,SaO2,O2Sat\n0,70,80,\n"))[0][2] == {"heart_rate": 70}
+
+
+def test_a_bare_hour_among_dotted_times_is_not_taken_for_a_minute(read):
+    with pytest.raises(InputError, match="is no time of day"):
+        read("Date,Time,HR\n2026-03-14,20.05,70\n2026-03-15,8,150\n")
+
+
+def test_room_air_in_a_header_is_no_unit(read, rows):
+    assert rows(read("time,SpO2 (room-air)\n0,85\n"))[0][2] == {"spo2": 85}

@@ -116,7 +116,7 @@ _PATTERNS = [
 _BRACKETED = re.compile(r"(.+?)[(\[](.*)[)\]]\W*", re.DOTALL)
 # What brackets may hold besides a unit. With both scales allowed, each value shows its own.
 _NO_UNIT = re.compile(
-    "radial|apical|manual|monitor|ecg|sitting|standing|lying|supine|c(or)?f|f(or)?c"
+    "radial|apical|manual|monitor|ecg|sitting|standing|lying|supine|roomair|ra|c(or)?f|f(or)?c"
 )
 _ON_AIR = re.compile(r"(?i)[\s(\[]+(on )?(ra|(room )?air)[)\]]?\s*$")
 _LONGEST_NAME = 80

@@ -43,7 +43,7 @@ _COMPACT = {
     rf"^{_YMD}[T ]?(\d\d)(\d\d)(Z|[+-][\d:]+)?$": "$1-$2-$3 $4:$5$6",
 }
 
-_HOUR, _MINUTE, _HOURS = r"(?:[01]?\d|2[0-4])", r"[0-5]\d", r"(?:\.0|(?i: ?h(?:rs?|ours)?))?"
+_HOUR, _MINUTE, _SUFFIX = r"(?:[01]?\d|2[0-4])", r"[0-5]\d", r"(?:\.0|(?i: ?h(?:rs?|ours)?))?"
 _TIMES_OF_DAY = {
     r"^(\d)$": "0:0$1",
     r"^(\d\d)$": "0:$1",
@@ -89,15 +89,17 @@ def is_time_of_day(cells: pl.Series, field: Field) -> bool:
     if unit:
         return text.str.contains(r"^\d{4}$").all()
     # A spreadsheet drops the zeros of 0030, but a column with no hour at all is a count.
-    is_spelt = text.str.contains(rf"^({_HOUR}[.h]?{_MINUTE}(\.?{_MINUTE})?{_HOURS}|0\.\d+)$")
+    is_spelt = text.str.contains(rf"^({_HOUR}[.h]?{_MINUTE}(\.?{_MINUTE})?{_SUFFIX}|0\.\d+)$")
     is_minute = text.str.contains(r"^[0-5]?\d(\.0)?$")
+    if text.str.contains(r"^\d\d?[.h]\d\d$").any():
+        return is_spelt.all()  # beside 20.05, a bare 8 is no minute
     return (is_spelt | is_minute).all() and is_spelt.any()
 
 
 def _with_colons(cells: pl.Series, field: Field) -> pl.Series:
     """Times of day such as `8 pm`, `0800 hrs` or `20.05.00`."""
     text = cells.cast(pl.String).str.strip_chars().str.replace(r"^1899-12-3\d ", "")
-    text = text.str.replace(r"^(\d{2,}|[1-9])\.0$", "$1").str.replace(f"{_HOURS}$", "")
+    text = text.str.replace(r"^(\d{2,}|[1-9])\.0$", "$1").str.replace(f"{_SUFFIX}$", "")
     if name_key(field.name) == "hour":
         return text.str.replace(r"^(\d\d?)$", "$1:00")
     for spelling, with_colons in _TIMES_OF_DAY.items():
