@@ -193,12 +193,12 @@ class Controller:
 
     def _keep(self, plan: SlotPlan) -> None:
         """Beside publishing, so that no slow or failing store holds a plan back."""
-        if self._saving and self._saving.done():
-            self._saving.result()
         self._unsaved_plans[plan.slot] = plan
         if len(self._unsaved_plans) > _MOST_UNSAVED_PLANS:
             del self._unsaved_plans[min(self._unsaved_plans)]
         if self._saving is None or self._saving.done():
+            if self._saving:
+                self._saving.result()  # raises if another controller has taken over
             self._saving = asyncio.create_task(self._save_plans())
 
     async def _save_plans(self) -> None:
